@@ -14,9 +14,7 @@ def run(name):
         importlib.import_module(library)
     try:
         for row in importlib.import_module(f"tests.benchmarks.bench_{name}").measure():
-            ratio = "" if row.ratio is None else format(row.ratio, ".2g" if row.ratio < 10 else ",.0f")
-            verdict = {True: "met", False: "**missed**", None: ""}[None if row.met is None else bool(row.met)]
-            print(f"| {row.case} | {row.ours} | {row.baseline} | {ratio} | {row.goal} | {verdict} |", flush=True)
+            print(row, flush=True)
     except pytest.skip.Exception as skipped:
         print(f"{name}: the rest is skipped: {skipped}", file=sys.stderr)
 

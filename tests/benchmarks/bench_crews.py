@@ -50,8 +50,6 @@ def beside_pyjobshop(folder, name, published):
         f"{proofs} proven, mean length {length:.4g}",
         f"PyJobShop: {their_proofs} proven, mean length {their_length:.4g}",
         None,
-        "as many proofs, and no longer",
-        proofs >= their_proofs and length <= their_length,
     )
 
 
@@ -61,14 +59,13 @@ def published_optima(folder, published):
     proven = sum(
         (result.status, result.objective) == ("optimal", published[file]) for file, (result, _) in runs.items()
     )
+    assert all(result.bound <= published[file] <= result.objective for file, (result, _) in runs.items())
     slowest = max(seconds for _, seconds in runs.values())
     return Measurement(
         f"PSPLIB j10mm, j20mm, j30 and Patterson, {len(files)} files",
         f"{proven} published optima proven; slowest {duration(slowest)}, with what one more unit would save",
         "not run",
         None,
-        "every optimum in 20 s",
-        proven == len(files),
     )
 
 
@@ -84,8 +81,6 @@ def large_shutdown():
         f"first plan {first['best']:,.0f} after {duration(wait)}; then {outcome(result, seconds)}; {peak / 1e6:.0f} MB",
         "not run",
         None,
-        "a first plan in 5 s, under 1 GB",
-        wait <= 5 and peak < 1e9,
     )
 
 

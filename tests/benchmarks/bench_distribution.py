@@ -19,11 +19,10 @@ def solved(problem, **settings):
 def measure():
     for name, whole_units in (("normal demands", False), ("whole units", True)):
         result, seconds = solved(network(0, 50, 20, whole_units=whole_units))
-        met = result.status == "optimal" and seconds < 10
         case = f"distribution: 50 sites, 20 parts, {name}"
-        yield Measurement(case, outcome(result, seconds), "", None, "proven in 10 s", met)
+        yield Measurement(case, outcome(result, seconds), "", None)
     result, seconds = solved(network(0, 10, 10, whole_units=True, fixed_cost=150), time_limit=30)
-    yield Measurement("distribution: 10 sites, 10 parts, fixed costs", outcome(result, seconds), "", None, "", None)
+    yield Measurement("distribution: 10 sites, 10 parts, fixed costs", outcome(result, seconds), "", None)
 
     # The peer has no transshipment, so the lanes go, and every site buys at no cost into an empty store.
     newsvendor = pytest.importorskip("stockpyl.newsvendor").newsvendor_normal
@@ -33,11 +32,10 @@ def measure():
     began = time.process_time()
     total = sum(newsvendor(row.holding_cost, row.shortage_cost, row.demand.mean, row.demand.sd)[1] for row in sites)
     theirs = time.process_time() - began
+    assert math.isclose(total, result.objective, rel_tol=1e-6)
     yield Measurement(
         "distribution: 1,000 newsvendors with no lanes",
         outcome(result, seconds),
         f"stockpyl's closed form: {total:,.7g}, {duration(theirs)}",
         theirs / seconds,
-        "the same total",
-        math.isclose(total, result.objective, rel_tol=1e-6),
     )

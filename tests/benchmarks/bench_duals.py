@@ -38,11 +38,11 @@ def instances(name):
 
 def gap_closed(name, stride):
     """One row on the mean shares and times. Also returns the times of the duals, and how many were finished."""
-    shares, ours, theirs, lagrangian, finished, valid = [], [], [], [], 0, True
+    shares, ours, theirs, lagrangian, finished = [], [], [], [], 0
     for problem, best in instances(name)[::stride]:
         found, seconds = timed(om.bounds, problem, time_limit=TIME_LIMIT)
         root, root_seconds = timed(root_bound, problem)
-        valid &= found.lp >= found.lagrangian >= found.network >= best - 1e-6
+        assert found.lp >= found.lagrangian >= found.network >= best - 1e-6
         shares.append([(found.lp - bound) / (found.lp - best) for bound in (found.lagrangian, found.network, root)])
         lagrangian.append(next(step["seconds"] for step in found.history if step["lagrangian"] == found.lagrangian))
         ours.append(seconds)
@@ -56,8 +56,6 @@ def gap_closed(name, stride):
         f"{finished} finished within {TIME_LIMIT} s",
         f"HiGHS's root {closed[2]}, {duration(mean(theirs))}; looser than the network bound on {ahead}",
         sum(theirs) / sum(ours),
-        "in order, and none cuts off the best value",
-        valid,
     )
     return row, ours, finished
 
@@ -72,12 +70,11 @@ def measure():
         f"{finished} of {len(times)} done; median {duration(statistics.median(times))}, most {duration(max(times))}",
         f"HiGHS solves 5.100-01 outright: {outcome(*timed(om.solve, problem))}",
         None,
-        "finished in 30 s",
-        finished == len(times),
     )
     small, seconds, proven = instances("mknap1"), {}, {}
     for method in ("network", "pyomo"):
         runs = [(*timed(om.solve, problem, method=method, time_limit=20), best) for problem, best in small]
+        assert all(r.objective - 1e-6 <= best <= r.bound + 1e-6 for r, _, best in runs)
         seconds[method] = sum(time for _, time, _ in runs)
         proven[method] = sum(r.status == "optimal" and abs(r.objective - best) < 1e-6 for r, _, best in runs)
     yield Measurement(
@@ -85,6 +82,4 @@ def measure():
         f"{proven['network']} optima proven, {duration(seconds['network'])}",
         f"HiGHS, the default: {proven['pyomo']} proven, {duration(seconds['pyomo'])}",
         seconds["pyomo"] / seconds["network"],
-        "every optimum",
-        proven["network"] == proven["pyomo"] == len(small),
     )

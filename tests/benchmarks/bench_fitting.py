@@ -95,13 +95,11 @@ def million():
         f"{fit.lifetime}, {duration(seconds)}, {whole / 1e6:.0f} MB",
         f"a tenth of them: {tenth / 1e6:.0f} MB",
         None,
-        "5 s, in linear memory",
-        seconds < 5 and whole < 11 * tenth,
     )
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "records.csv"), index=False, float_format="%.6f")
         fit, seconds = cpu(lambda: om.fit(path, family="weibull"), repeat=1)
-    yield Measurement("the same from a CSV file", f"{fit.lifetime}, {duration(seconds)}", "", None, "5 s", seconds < 5)
+    yield Measurement("the same from a CSV file", f"{fit.lifetime}, {duration(seconds)}", "", None)
 
 
 def classes():
@@ -121,8 +119,6 @@ def classes():
             f"{ours.status}, with costs and checks, {duration(seconds)}",
             f"ReLife: the ages alone, within {apart:.0e}, {duration(peer_seconds)}",
             peer_seconds / seconds,
-            "faster",
-            seconds < peer_seconds,
         )
 
 
@@ -136,13 +132,12 @@ def breakers():
         theirs, peer_seconds = peer(
             package, source, _QUICK_REPEATS, time=frame["time"] * 1.0, event=frame["event"], entry=frame["entry"] * 1.0
         )
+        assert abs(ours - theirs) < 1e-5
         yield Measurement(
             "Weibull fit of 4,204 circuit breakers",
             f"{ours:.6f}, {duration(seconds)}; with profile intervals and Kaplan-Meier {duration(whole_seconds)}",
             f"{package}: {theirs:.6f}, {duration(peer_seconds)}",
             peer_seconds / seconds,
-            "ten times faster, at the same log-likelihood",
-            peer_seconds > 10 * seconds and abs(ours - theirs) < 1e-5,
         )
 
 

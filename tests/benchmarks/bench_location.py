@@ -30,21 +30,18 @@ def measure():
     other, taken = timed(minimize, cost, centres_of_gravity(plane).ravel(), method="BFGS")
     baseline = f"SciPy's BFGS: {other.fun:,.7g}, no bound, {duration(taken)}"
     case = "location: 40 facilities, 600 flows, straight lines"
-    yield Measurement(case, outcome(ours, seconds), baseline, None, "optimal", ours.status == "optimal")
+    yield Measurement(case, outcome(ours, seconds), baseline, None)
 
     problem = three_hundred_points()
     ours, seconds = timed(om.solve, problem, repeat=3)
     data = {"distance": problem._network.distance.tolist(), "demand": problem._network.demand.tolist()}
     value, taken = min((in_peer("spopt", SPOPT, **data) for _ in range(3)), key=lambda pair: pair[1])
     baseline = f"spopt with CBC: {value:,.7g}, {duration(taken)}"
-    met = ours.status == "optimal" and seconds <= taken
-    yield Measurement(
-        "location: 8 of 60 sites for 300 points", outcome(ours, seconds), baseline, taken / seconds, "no slower", met
-    )
+    assert abs(value / ours.objective - 1) < 1e-6
+    yield Measurement("location: 8 of 60 sites for 300 points", outcome(ours, seconds), baseline, taken / seconds)
 
     for name, optimum in OR_LIBRARY_OPTIMA.items():
         ours, seconds = timed(om.solve, or_library(outside_data(f"stock/{name}.txt")))
-        met = ours.status == "optimal" and abs(ours.objective - optimum) < 1e-2
-        yield Measurement(
-            f"location: OR-Library's {name}", outcome(ours, seconds), f"published: {optimum:,}", None, "the same", met
-        )
+        assert ours.status == "optimal"
+        assert abs(ours.objective - optimum) < 1e-2
+        yield Measurement(f"location: OR-Library's {name}", outcome(ours, seconds), f"published: {optimum:,}", None)

@@ -43,7 +43,5 @@ def measure():
     ours, seconds = timed(om.solve, problem, repeat=3)
     for name, tuned in (("SLSQP", False), ("SLSQP, scaled and with exact gradients", True)):
         other, taken = timed(slsqp, problem, tuned, repeat=3)
-        baseline, met = f"{name}: {other}, {duration(taken)}", ours.status == "optimal" and seconds < taken
-        yield Measurement(
-            "production: 200 plants", outcome(ours, seconds), baseline, taken / seconds, "proven, and faster", met
-        )
+        baseline = f"{name}: {other}, {duration(taken)}"
+        yield Measurement("production: 200 plants", outcome(ours, seconds), baseline, taken / seconds)

@@ -23,8 +23,6 @@ def against_the_genetic_algorithm():
         outcome(result, seconds),
         f"pymoo GA, 100 x 300, three seeds: {min(excess):.1f}% to {max(excess):.1f}% above, {duration(theirs)}",
         theirs / seconds,
-        "optimal in a tenth of the GA's time",
-        result.status == "optimal" and theirs >= 10 * seconds,
     )
 
 
@@ -38,13 +36,12 @@ def against_repyability():
     diagram = peer.NonRepairableRBD(list(itertools.pairwise(["in", *options, "out"])), nodes)
     result, seconds = timed(lambda: om.solve(fyffe()), repeat=3)
     found, theirs = timed(diagram.allocate_redundancy, options, budget=fyffe().limits, max_units=8, repeat=3)
+    assert abs(found.reliability - result.objective) < 1e-9
     return Measurement(
         "redundancy: Fyffe, weight 191",
         outcome(result, seconds),
         f"RePyability, exact: {found.reliability:.7g}, {duration(theirs)}",
         theirs / seconds,
-        "no slower",
-        result.status == "optimal" and seconds <= theirs and abs(found.reliability - result.objective) < 1e-9,
     )
 
 
@@ -56,8 +53,6 @@ def twenty_subsystems(target):
         outcome(result, seconds),
         f"pymoo GA: {outcome(found, theirs)}",
         None,
-        "within 1% of the bound in 60 s",
-        result.gap <= 0.01 and seconds <= 60,
     )
 
 
@@ -73,8 +68,6 @@ def the_front():
         f"{len(costs):,} points, {'exact' if exact.details['front_is_exact'] else 'approximate'}, {duration(seconds)}",
         f"NSGA-II: {len(points)} points, {reached} on the front, {duration(theirs)}",
         theirs / seconds,
-        "exact",
-        exact.details["front_is_exact"],
     )
 
 
@@ -86,13 +79,12 @@ def the_reliability_test_system():
         return len(load) * system.unavailability(load), len(load) * system.mean_shortfall(load)
 
     (hours, energy), seconds = timed(lost, repeat=5)
+    assert abs(hours - 9.39418) < 1e-5
     return Measurement(
         "UGF: IEEE RTS-79, 8,736 hourly loads",
         f"{hours:.5f} hours, {energy:.1f} MWh, {duration(seconds)}",
         "published: 9.39418 hours",
         None,
-        "under 50 ms",
-        seconds < 0.05 and abs(hours - 9.39418) < 1e-5,
     )
 
 

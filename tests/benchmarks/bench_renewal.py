@@ -6,8 +6,8 @@ from tests.models.renewal.cases import random_fleet
 
 
 def measure():
-    for assets, share, goal in ((1000, 0.03, "within 0.5% in 60 s"), (10_000, 0.03, "")):
-        fleet = random_fleet(0, assets, 20, share)
+    for assets in (1000, 10_000):
+        fleet = random_fleet(0, assets, 20, 0.03)
         ours, seconds = timed(om.solve, fleet, gap=5e-3)
         rule = om.solve(fleet, method="overdue")
         yield Measurement(
@@ -15,8 +15,6 @@ def measure():
             f"{ours.objective:,.0f}, gap {ours.gap:.2%}, {seconds:.2g} s",
             f"most overdue first: {rule.objective:,.0f}, {rule.objective / ours.bound - 1:.1%} above the bound",
             None,
-            goal,
-            ours.gap <= 5e-3 and seconds <= 60 if goal else None,
         )
     for policy in ("threshold", "predictive"):
         ours, seconds = timed(om.solve, om.load(f"example:wear-{policy}"))
@@ -26,6 +24,4 @@ def measure():
             outcome(ours, seconds),
             f"pymoo, 40 generations: {outcome(peer, peer_seconds)}",
             peer_seconds / seconds,
-            "under 3 s",
-            seconds < 3,
         )

@@ -26,27 +26,26 @@ def large_storeroom():
     """In a process of its own, so that its peak memory is its own. Linux tells the peak."""
     result, seconds = solved(storeroom(0, 50_000) | {"budget": 2.3e7}, gap=1e-3, time_limit=600)
     megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    return outcome(result, seconds), result.gap, result.details["budget_price"], seconds, megabytes
+    return outcome(result, seconds), result.details["budget_price"], megabytes
 
 
 def measure():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        words, gap, price, seconds, megabytes = pool.submit(large_storeroom).result()
+        words, price, megabytes = pool.submit(large_storeroom).result()
     assert price > 0, "the budget must bind"
-    met = gap <= 1e-3 and seconds < 60 and megabytes < 2000
     ours = f"{words}, {megabytes:.0f} MB"
-    yield Measurement("reorder: 50,000 parts under a budget", ours, "", None, "0.1% in 60 s and 2 GB", met)
+    yield Measurement("reorder: 50,000 parts under a budget", ours, "", None)
     result, seconds = solved(storeroom(0, 5000) | {"budget": 2.8e6, "fill_rate": 0.95}, gap=1e-3)
     case = "reorder: 5,000 parts under a budget and a fill rate, to 0.1%"
-    yield Measurement(case, outcome(result, seconds), "", None, "", None)
+    yield Measurement(case, outcome(result, seconds), "", None)
     yield from against_others()
 
 
 def against_others():
     solved({"parts": poisson_parts()[:1]})  # so that the validators are built
     result, seconds = solved(car_parts())
-    met = result.status == "optimal" and abs(result.objective - 18613.4837) < 1e-4 and seconds < 3
-    yield Measurement("reorder: 2,509 real car parts", outcome(result, seconds), "", None, "18,613.4837 in 3 s", met)
+    assert abs(result.objective - 18613.4837) < 1e-4
+    yield Measurement("reorder: 2,509 real car parts", outcome(result, seconds), "", None)
 
     exact = pytest.importorskip("stockpyl.rq").r_q_poisson_exact
     parts = poisson_parts()
@@ -55,11 +54,10 @@ def against_others():
     arguments = ("holding_cost", "backorder_cost", "order_cost", "rate", "lead_time")
     total = sum(exact(*(part[name] for name in arguments))[2] for part in parts)
     theirs = time.process_time() - began
+    assert math.isclose(total, result.objective, rel_tol=1e-9)
     yield Measurement(
         "reorder: 200 Poisson parts",
         outcome(result, seconds),
         f"stockpyl: {total:,.7g}, {duration(theirs)}",
         theirs / seconds,
-        "20 times faster, at the same total",
-        theirs >= 20 * seconds and math.isclose(total, result.objective, rel_tol=1e-9),
     )

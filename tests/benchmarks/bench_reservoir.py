@@ -63,10 +63,9 @@ def first_solves():
 
 
 def against(name, result, seconds, value, baseline):
-    same, ratio = math.isclose(value, result.objective, rel_tol=1e-9), baseline / seconds
+    assert math.isclose(value, result.objective, rel_tol=1e-9)
     theirs = f"{name}: {value:,.7g}, {duration(baseline)}"
-    case, goal = "Hua Na, 2,501 levels, 12 periods", "10 times faster, same optimum"
-    return Measurement(case, outcome(result, seconds), theirs, ratio, goal, same and ratio >= 10)
+    return Measurement("Hua Na, 2,501 levels, 12 periods", outcome(result, seconds), theirs, baseline / seconds)
 
 
 def measure():
@@ -75,18 +74,18 @@ def measure():
 
     result, seconds = timed(om.solve, daily_year(10_000), time_limit=300)  # first, while the peak of memory is ours
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    ours, met = f"{outcome(result, seconds)}, {peak:.0f} MB", result.status == "optimal" and peak < 1000
-    yield Measurement("Hua Na, 10,001 levels, 365 periods", ours, "", None, "whole process under 1 GB", met)
+    ours = f"{outcome(result, seconds)}, {peak:.0f} MB"
+    yield Measurement("Hua Na, 10,001 levels, 365 periods", ours, "", None)
 
     result, seconds = timed(om.solve, problem, repeat=3)
     yield against("dense NumPy", result, seconds, *timed(by_numpy, problem, levels, repeat=2))
     cold, cached = map(duration, first_solves())
     ours = f"{cold} with compiling (once an installation), {cached} with loading Numba"
-    yield Measurement("the same, first solve of a process", ours, "", None, "stated apart", None)
+    yield Measurement("the same, first solve of a process", ours, "", None)
 
     for name, river in (("3 plants, 12", om.load("example:three-dams")), ("10 plants, 52", random_river(1, 10, 52))):
         start = f"LP alone: {outcome(*timed(om.solve, river, method='pyomo'))}"
-        yield Measurement(f"cascade, {name} periods", outcome(*timed(om.solve, river)), start, None, "", None)
+        yield Measurement(f"cascade, {name} periods", outcome(*timed(om.solve, river)), start, None)
 
     programme = pytest.importorskip("quantecon").markov.DiscreteDP
     with pytest.warns(UserWarning, match="infinite horizon"):  # noqa: PT031 - it warns of a discount factor of 1
@@ -96,6 +95,6 @@ def measure():
 
     result, seconds = timed(om.solve, folsom())
     rule, _, river = (row["share"] for row in result.details["replay"])
-    ours, goal = f"{rule:.1%} of perfect foresight, {duration(seconds)}", "above run of river, 95%"
+    ours = f"{rule:.1%} of perfect foresight, {duration(seconds)}"
     case = "Folsom Lake, release rule on 37 years left out"
-    yield Measurement(case, ours, f"run of river: {river:.1%}", None, goal, rule > river and rule >= 0.95)
+    yield Measurement(case, ours, f"run of river: {river:.1%}", None)

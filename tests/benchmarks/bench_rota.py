@@ -34,7 +34,7 @@ def solve(periods, tasks, separations, min_tasks, max_tasks, peak_cost, **_):
 """
 
 
-def beside_cp_sat(case, problem, goal=""):
+def beside_cp_sat(case, problem):
     ours, seconds = timed(om.solve, problem)
     answer, taken = in_peer("ortools", CP_SAT, **problem.model_dump())
     words, ratio = "no plan", None
@@ -42,13 +42,12 @@ def beside_cp_sat(case, problem, goal=""):
         value, bound = answer
         words = f"{value:,.0f}, " + ("optimal" if bound >= value else f"gap {100 * (1 - bound / value):.2g}%")
         ratio = taken / seconds if bound >= value and ours.status == "optimal" else None
-    met = ours.gap <= 0.01 if goal else None
-    return Measurement(case, outcome(ours, seconds), f"CP-SAT: {words}, {duration(taken)}", ratio, goal, met)
+    return Measurement(case, outcome(ours, seconds), f"CP-SAT: {words}, {duration(taken)}", ratio)
 
 
 def measure():
     om.solve(om.load("example:separation"))  # compiles the search
     for seed in range(5):
         problem = by_the_recipe(21, 60, seed)
-        yield beside_cp_sat(f"rota: 21 periods, 60 tasks, seed {seed}", problem, "within 1% in 60 s")
+        yield beside_cp_sat(f"rota: 21 periods, 60 tasks, seed {seed}", problem)
     yield beside_cp_sat("rota: 40 inspections over 52 weeks, with a peak cost", a_year(40, seed=0))

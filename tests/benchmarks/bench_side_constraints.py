@@ -6,7 +6,7 @@ from pathlib import Path
 import optmaint as om
 from tests.benchmarks.harness import Measurement, outcome, timed
 
-GOAL = 1e-3
+GAP = 1e-4
 
 
 def side_constraints():
@@ -19,14 +19,8 @@ def side_constraints():
 def measure():
     for name, (words, rule) in side_constraints().items():
         problem = om.load(f"example:{name}")
-        free, free_seconds = timed(om.solve, problem, gap=GOAL / 10)
-        held, seconds = timed(om.solve, problem, extend=rule, gap=GOAL / 10)
-        is_close = held.gap is not None and held.gap <= max(GOAL, free.gap or 0.0)
+        free, free_seconds = timed(om.solve, problem, gap=GAP)
+        held, seconds = timed(om.solve, problem, extend=rule, gap=GAP)
         yield Measurement(
-            f"{name}: {words}",
-            outcome(held, seconds),
-            f"without it: {outcome(free, free_seconds)}",
-            None,
-            "within 0.1%, or as without",
-            is_close,
+            f"{name}: {words}", outcome(held, seconds), f"without it: {outcome(free, free_seconds)}", None
         )

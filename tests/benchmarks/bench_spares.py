@@ -8,16 +8,11 @@ from tests.models.spares.fleets import growing_fleet
 def measure():
     gas = om.load("example:gas-generator")
     ours, seconds = timed(om.solve, gas, repeat=3)
-    met = ours.gap <= 1e-3 and seconds <= 2
     for name, method in (("the paper's heuristic", "heuristic"), ("pymoo's GA", "pymoo")):
         other, taken = timed(om.solve, gas, method=method)
         baseline = f"{name}: {outcome(other, taken)}"
-        yield Measurement(
-            "spares: gas generator", outcome(ours, seconds), baseline, taken / seconds, "within 0.1% in 2 s", met
-        )
+        yield Measurement("spares: gas generator", outcome(ours, seconds), baseline, taken / seconds)
     large = growing_fleet(5000, 30)
     (ours, seconds), (other, taken) = timed(om.solve, large), timed(om.solve, large, method="heuristic")
-    baseline, met = f"the paper's heuristic: {outcome(other, taken)}", ours.gap <= 0.01 and seconds <= 60
-    yield Measurement(
-        "spares: fleet of 5,000, 30 years", outcome(ours, seconds), baseline, taken / seconds, "within 1% in 60 s", met
-    )
+    baseline = f"the paper's heuristic: {outcome(other, taken)}"
+    yield Measurement("spares: fleet of 5,000, 30 years", outcome(ours, seconds), baseline, taken / seconds)

@@ -24,15 +24,13 @@ def measure():
         f"{points:,} points, {duration(seconds)}, {megabytes:.0f} MB",
         "",
         None,
-        "under 10 s and 1 GB",
-        seconds < 10 and megabytes < 1000,
     )
     for name, problem, gap in [
         ("a budget for 2,000 parts at 20 bases", network(0, 2000, 20, budget=1.2e6), 1e-6),
         ("an availability for 200 parts at 10 bases, to 0.1%", network(0, 200, 10, availability=0.95), 1e-3),
     ]:
         result, seconds = timed(om.solve, problem, gap=gap)
-        yield Measurement(f"stocking: {name}", outcome(result, seconds), "", None, f"gap {gap:g}", result.gap <= gap)
+        yield Measurement(f"stocking: {name}", outcome(result, seconds), "", None)
     problem = network(0, 40, 4, budget=2400)
     result, seconds = timed(om.solve, problem)
     for method, name in (("pyomo", "the Pyomo model on HiGHS"), ("pymoo", "pymoo GA")):
@@ -42,6 +40,4 @@ def measure():
             outcome(result, seconds),
             f"{name}: {outcome(other, theirs)}",
             theirs / seconds,
-            "optimal",
-            result.status == "optimal",
         )

@@ -65,8 +65,6 @@ def measure():
             f"two workers: {duration(two.seconds)}, {duration(np.median(two.solving))} a case",
             f"one worker: {duration(one.seconds)}, {duration(each)} a case",
             ratio,
-            "at least 1.7 times as fast",
-            ratio >= 1.7 if each >= 1 else None,
         )
 
         (folder / "small.toml").write_text(SMALL)
@@ -77,14 +75,10 @@ def measure():
             f"{duration(overhead)} of overhead a case; {duration(many.seconds)} in all",
             f"the solves alone: {duration(sum(many.solving))}",
             None,
-            "under 20 ms a case",
-            overhead < 0.02,
         )
         yield Measurement(
             "peak memory of that study",
             "command {:.0f} MB, worker {:.0f} MB".format(*many.megabytes),
             "with 1,000 cases: {:.0f} MB and {:.0f} MB".format(*few.megabytes),
             None,
-            "flat: within 10%",
-            all(large <= 1.1 * small for large, small in zip(many.megabytes, few.megabytes, strict=True)),
         )

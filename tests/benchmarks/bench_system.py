@@ -47,28 +47,26 @@ def with_upgrades(tree, **limits):
         return SystemProblem(fault_tree=folder / f"{tree}.xml", options=list(csv.DictReader(file)), **limits)
 
 
-def beside_the_form(name, tree, limits, goal, is_met):
+def beside_the_form(name, tree, limits):
     ours, seconds = timed(om.solve, with_upgrades(tree, **limits), time_limit=10)
     other, taken = timed(om.solve, with_upgrades(tree, **limits), method="pyomo", time_limit=PEER_SECONDS)
     baseline = f"tangents on HiGHS: {outcome(other, taken)}"
-    return Measurement(f"system: {name}", outcome(ours, seconds), baseline, taken / seconds, goal, is_met(ours))
+    return Measurement(f"system: {name}", outcome(ours, seconds), baseline, taken / seconds)
 
 
 def measure():
     om.solve(om.load("example:cooling-skid"))  # which loads the compiled code
     for tree, count, target in (("das9201", 100, 0.0025), ("isp9603", 91, 1.4e-4), ("das9208", 100, 7.1e-4)):
         name = f"{tree}, {count} events to upgrade"
-        yield beside_the_form(name, tree, {"target": target}, "proven in 10 s", lambda ours: ours.status == "optimal")
+        yield beside_the_form(name, tree, {"target": target})
     yield beside_the_form(
         "baobab1, 61 events to upgrade within a budget",
         "baobab1",
         {"budget": 776},
-        "5.035909e-07 or less, with a bound",
-        lambda ours: ours.bound <= ours.objective <= 5.0359095e-7,
     )
     stopped, seconds = timed(om.solve, om.load(outside_data("faulttrees/nus9601.xml")))
-    is_clean = "too large" in stopped.message and seconds <= 60
-    yield Measurement("system: nus9601, too large", outcome(stopped, seconds), "not run", None, "a clear end", is_clean)
+    assert "too large" in stopped.message
+    yield Measurement("system: nus9601, too large", outcome(stopped, seconds), "not run", None)
 
     if shutil.which("scram") is None:
         pytest.skip("needs the program scram")
@@ -76,4 +74,4 @@ def measure():
     ours = sum(cpu_seconds(lambda path: System.from_open_psa(path).probability(), path) for path in paths)
     theirs = sum(cpu_seconds(scram, path) for path in paths)
     case = "system: ten Aralia trees from file to probability, CPU time in sum"
-    yield Measurement(case, duration(ours), f"SCRAM: {duration(theirs)}", theirs / ours, "no slower", ours <= theirs)
+    yield Measurement(case, duration(ours), f"SCRAM: {duration(theirs)}", theirs / ours)

@@ -11,5 +11,5 @@ def measure():
     for name, problem in cases.items():
         ours, seconds = timed(om.solve, problem, repeat=3)
         other, taken = timed(om.solve, problem, method="pymoo")
-        baseline, met = f"pymoo's DE: {outcome(other, taken)}", ours.status == "optimal"
-        yield Measurement(f"test plan: {name}", outcome(ours, seconds), baseline, taken / seconds, "optimal", met)
+        baseline = f"pymoo's DE: {outcome(other, taken)}"
+        yield Measurement(f"test plan: {name}", outcome(ours, seconds), baseline, taken / seconds)

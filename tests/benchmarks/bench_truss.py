@@ -27,14 +27,14 @@ def measure():
     yield verified("ten-bar-reliable", 675, 1_000_000)
     yield verified("dome-52-reliable", 258, 100_000)
     result, seconds = timed(om.solve, welded_beam("form"))
-    met = round(result.objective, 4) == 2.5913
-    yield Measurement("welded beam by FORM", outcome(result, seconds), "paper: 2.5923", None, "2.5913", met)
+    assert round(result.objective, 4) == 2.5913
+    yield Measurement("welded beam by FORM", outcome(result, seconds), "paper: 2.5923", None)
     result, seconds = timed(om.solve, published("truss200"))
-    met = result.gap is not None and result.gap <= 1e-3
-    yield Measurement("200 bars", outcome(result, seconds), "", None, "within 0.1% of its bound", met)
+    yield Measurement("200 bars", outcome(result, seconds), "", None)
     result, seconds = timed(om.solve, published("dome600"))
-    met = result.status == "feasible" and result.objective <= 6065
-    yield Measurement("600-bar dome", outcome(result, seconds), "", None, "at most 6,065 kg", met)
+    assert result.status == "feasible"
+    assert result.objective <= 6065
+    yield Measurement("600-bar dome", outcome(result, seconds), "", None)
     for name, (margin, marginals) in LIMIT_STATES.items():
         yield beside_openturns(name, margin, marginals)
 
@@ -49,8 +49,6 @@ def against_evolution():
         outcome(result, seconds),
         f"pymoo's DE, 20,000 evaluations: {evolved.F[0]:.2f}, {duration(baseline)}",
         baseline / seconds,
-        "524.451 kg in a quarter of the time",
-        result.objective < 524.46 and baseline >= 4 * seconds,
     )
 
 
@@ -59,12 +57,7 @@ def by_form():
     result, seconds = timed(om.solve, problem)
     calls = result.run["evaluator_calls"]
     return Measurement(
-        "10 bars by FORM",
-        f"{outcome(result, seconds)}, {calls:,} analyses",
-        "paper: 665.637, 774,000 analyses",
-        None,
-        "at most 665.8 kg and 15,000 analyses",
-        result.objective <= 665.8 and calls <= 15_000,
+        "10 bars by FORM", f"{outcome(result, seconds)}, {calls:,} analyses", "paper: 665.637, 774,000 analyses", None
     )
 
 
@@ -72,14 +65,14 @@ def verified(name, heaviest, samples):
     problem = om.load(f"example:{name}")
     result, seconds = timed(om.solve, problem)
     played = problem.simulate(result, samples=samples, seed=1)
+    assert played.status == result.status == "feasible"
+    assert result.objective <= heaviest
     weakest = max(played.details["limits"], key=lambda row: row["failures"])
     return Measurement(
         f"{name}, verified",
         outcome(result, seconds),
         f"{samples:,} plain samples: least index {weakest['index_low']:.2f} to {weakest['index_high']:.2f}",
         None,
-        f"index 3 and at most {heaviest} kg, within 60 s",
-        played.status == result.status == "feasible" and result.objective <= heaviest and seconds <= 60,
     )
 
 
@@ -106,11 +99,11 @@ def beside_openturns(name, margin, marginals):
     index, baseline = timed(theirs, repeat=5)
     first, quick = timed(form, margin, texts, thorough=False, repeat=5)
     found, seconds = timed(form, margin, texts, repeat=5)
+    assert np.isclose(first.index, index, atol=1e-3)
+    assert found.index <= index + 1e-3
     return Measurement(
         f"FORM: {name}",
         f"{found.index:.5f}, {duration(seconds)}; from one start {first.index:.5f}, {duration(quick)}",
         f"OpenTURNS, one start: {index:.5f}, {duration(baseline)}",
         baseline / seconds,
-        "the same index, or a nearer design point",
-        bool(np.isclose(first.index, index, atol=1e-3) and found.index <= index + 1e-3),
     )

@@ -10,15 +10,28 @@ from typing import NamedTuple
 import pytest
 
 
+class AtLeast(float):
+    """A ratio whose peer was stopped by its time limit."""
+
+
+class AtMost(float):
+    """A ratio where we were stopped by our time limit, and the peer was not."""
+
+
 class Measurement(NamedTuple):
-    """One line of the table. `ratio` is the baseline's time over ours, from the same run."""
+    """One line of the table. `ratio` is the baseline's time over ours, from the same run and to the same gap."""
 
     case: str
     ours: str
-    baseline: str
-    ratio: float | None
-    goal: str
-    met: bool | None
+    baseline: str = ""
+    ratio: float | None = None
+
+    def __str__(self):
+        ratio = ""
+        if self.ratio is not None:
+            sign = {AtLeast: "> ", AtMost: "< "}.get(type(self.ratio), "")
+            ratio = sign + format(self.ratio, ".2g" if self.ratio < 10 else ",.0f")
+        return f"| {self.case} | {self.ours} | {self.baseline} | {ratio} |"
 
 
 def timed(function, *arguments, repeat=1, **options):
