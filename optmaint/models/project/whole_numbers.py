@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optmaint.models.project.arrays import ProjectArrays
+from optmaint.solvers.algorithms.common_unit import common_unit
 
 _EXACT = 1e-12
 """A value within this share of a whole number of units is one: a tenth of what the check of a start forgives."""
@@ -40,29 +40,16 @@ class Unit:
         return short if abs(short - value) <= _TIDY * abs(value) else value
 
 
-def common_unit(values: Iterable[float], most: float) -> Unit | None:
+def exact_unit(values: Iterable[float], most: float) -> Unit | None:
     """The greatest unit of which every value is a whole number, up to `most`; None if there is none."""
-    sizes = sorted({abs(value) for value in values} - {0.0})
-    if not sizes:
-        return Unit(1.0, True)
-    parts = 1  # of the smallest value
-    for size in sizes:
-        room = int(most * sizes[0] / (sizes[-1] * parts))
-        if room < 1:
-            return None
-        count = size * parts / sizes[0]
-        if abs(count - round(count)) > _EXACT * count:
-            fraction = _simplest(count, room)
-            if fraction is None:
-                return None
-            parts *= fraction.denominator
-    return Unit(Unit(sizes[0], True).times(1 / parts), True)
+    size = common_unit(values, most, _EXACT)
+    return None if size is None else Unit(Unit(size, True).times(1), True)
 
 
 def unit_for(values: Iterable[float], most: float) -> Unit:
     """The common unit; or else that of which the largest value has `most`."""
     sizes = [abs(value) for value in values]
-    return common_unit(sizes, most) or Unit(max(sizes) / most, False)
+    return exact_unit(sizes, most) or Unit(max(sizes) / most, False)
 
 
 def time_step(arrays: ProjectArrays) -> Unit | None:
@@ -70,14 +57,4 @@ def time_step(arrays: ProjectArrays) -> Unit | None:
     network = arrays.network
     times = [arrays.durations[i][mode] for i, modes in enumerate(arrays.allowed) for mode in modes]
     times += [link.lag for link in network.links]
-    return common_unit([*times, *network.earliest_start.values(), *network.earliest_finish.values()], _MOST_TIME_STEPS)
-
-
-def _simplest(value: float, room: int) -> Fraction | None:
-    """A fraction that equals the value but for rounding, with a small denominator of at most `room`."""
-    exact = Fraction(value)
-    for digits in range(1, len(str(room)) + 1):
-        fraction = exact.limit_denominator(min(10**digits, room))
-        if abs(fraction - exact) <= _EXACT / 10 * value:
-            return fraction
-    return None
+    return exact_unit([*times, *network.earliest_start.values(), *network.earliest_finish.values()], _MOST_TIME_STEPS)

@@ -14,12 +14,12 @@ single points only. Boxes are worked on in batches, so that nearly all the time 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from optmaint.solvers.algebraic.tightening import implied_box
 from optmaint.solvers.algebraic.view import ModelView
+from optmaint.solvers.algorithms.common_unit import common_unit
 from optmaint.solvers.callbacks.marginal_allocation import allocate
 from optmaint.solvers.callbacks.oracle import MonotoneOracle
 from optmaint.solvers.callbacks.propagation import Boxes, Rows
@@ -43,8 +43,10 @@ _HEURISTIC_SHARE = 0.1
 _LAST_SHARE = 0.25
 """In this last share of the time the weakest boxes go first, which raises the bound that will be reported."""
 _MOST_NUMBERS_TO_SORT = 20_000_000
-_MOST_COST_STEPS = 10_000
-"""Costs count as multiples of one step if the least of them is at most this many steps."""
+_COST_ROUNDING = 4e-15
+"""How far a cost may be from a whole number of steps, as a share of itself."""
+_MOST_COST_STEPS = 1e7
+"""Costs count as multiples of one step if the greatest of them is at most this many steps."""
 
 
 class BranchReduceBound(Strategy):
@@ -125,15 +127,8 @@ class BranchReduceBound(Strategy):
         priced = free & (self._rows.cost != 0)
         if self.view.objective_callbacks or not priced.any() or not self.view.integer[priced].all():
             return 0.0
-        rates = np.unique(np.abs(self._rows.cost[priced]))
-        parts = math.lcm(
-            *(Fraction(ratio).limit_denominator(_MOST_COST_STEPS).denominator for ratio in rates / rates[0])
-        )
-        if parts > _MOST_COST_STEPS:
-            return 0.0
-        step = float(rates[0]) / parts
-        is_exact = np.allclose(rates, step * np.round(rates / step), rtol=1e-15 * 4, atol=0.0)
-        return step if is_exact and self._rows.cost_rounding < 1e-3 * step else 0.0
+        step = common_unit(self._rows.cost[priced], _MOST_COST_STEPS, _COST_ROUNDING)
+        return step if step and self._rows.cost_rounding < 1e-3 * step else 0.0
 
     def _cutoff(self) -> float:
         """The most that a point may cost and still be worth finding. What that prunes stays in the bound."""

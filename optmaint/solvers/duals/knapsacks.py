@@ -113,7 +113,7 @@ class Knapsack:
         return np.asarray(self.low + np.bincount(self.column[stages, pick], self.amount[stages, pick], len(self.low)))
 
 
-def common_unit(amounts: np.ndarray) -> float | None:
+def decimal_unit(amounts: np.ndarray) -> float | None:
     """The largest number of up to six decimals of which all these are whole multiples, if there is one."""
     for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
         whole = np.round(amounts * scale)
@@ -135,7 +135,7 @@ def _whole(block: Model) -> tuple[np.ndarray, float, float]:
     at_least, at_most = float(block.at_least[0]), float(block.at_most[0])
     reach = float(np.abs(weights) @ np.maximum(np.abs(block.low), np.abs(block.high)))
     rounding = _ROW_ROUNDING * reach
-    unit = common_unit(weights)
+    unit = decimal_unit(weights)
     if unit is None or reach > _EXACT * unit:
         return weights, at_least - rounding, at_most + rounding
     rounding = min(rounding, unit / 4)  # wide ranges must not ease a row whose sums are exact

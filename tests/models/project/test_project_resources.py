@@ -17,7 +17,7 @@ from optmaint.core.run import Run
 from optmaint.models.project import ProjectProblem
 from optmaint.models.project.aim import Aim
 from optmaint.models.project.methods.rcpsp.search import Search
-from optmaint.models.project.whole_numbers import common_unit
+from optmaint.models.project.whole_numbers import exact_unit
 from tests.models.project.crews import as_plan, every_plan, large_project, optimum, small_project
 from tests.outside_data import outside_data
 
@@ -217,7 +217,7 @@ def test_an_impossible_deadline_names_the_shortest_length():
     [([6, 9], 3), ([0.1 + 0.2, 0.5], 0.1), ([10 / 3, 2.5], 5 / 6), ([2e-9, 5e-9], 1e-9), ([1, math.pi], None)],
 )
 def test_common_unit(values, unit):
-    found = common_unit(values, 1e5)
+    found = exact_unit(values, 1e5)
     assert (found and found.size) == (unit and pytest.approx(unit, rel=1e-12, abs=0))
 
 

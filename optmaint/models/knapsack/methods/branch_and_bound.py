@@ -20,7 +20,7 @@ from optmaint.models.knapsack.methods.greedy import efficiency, fill, first_sele
 from optmaint.solvers.algorithms.branch_and_bound import BranchAndBound
 from optmaint.solvers.algorithms.incumbent import Incumbent
 from optmaint.solvers.duals.dual import Dual, Relaxation
-from optmaint.solvers.duals.knapsacks import common_unit
+from optmaint.solvers.duals.knapsacks import decimal_unit
 from optmaint.solvers.duals.model import Model
 
 _FREE = -1
@@ -68,7 +68,7 @@ class _Search:
         self._run = run
         self._incumbent: Incumbent[np.ndarray] = Incumbent(run, "maximise")
         self._tree: BranchAndBound[_Node, np.ndarray] = BranchAndBound(self._incumbent, run)
-        self._profit_unit = common_unit(portfolio.profits)
+        self._profit_unit = decimal_unit(portfolio.profits)
         # The check forgives a share of the weights and of the capacity. The third share is for our own rounding.
         self._eased_capacities = portfolio.capacities + 3 * DECIMAL_ERROR * np.abs(portfolio.weights).sum(axis=1)
 

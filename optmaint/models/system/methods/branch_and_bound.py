@@ -20,6 +20,7 @@ from optmaint.models.system.methods.minorants import Box, Logarithms, Minorant
 from optmaint.models.system.methods.side_constraints import relax_with_rows, within_rows
 from optmaint.models.system.space import LOOSE, Question, Space
 from optmaint.solvers.algorithms.branch_and_bound import BranchAndBound
+from optmaint.solvers.algorithms.common_unit import common_unit
 from optmaint.solvers.algorithms.incumbent import Incumbent
 
 _TANGENT_STEPS = (0.2, 0.1, 0.05)
@@ -32,6 +33,8 @@ _HEURISTIC_SHARE = 0.2
 """Of the time left, the most for one local search. With thousands of groups it could take all."""
 _TIE = 2e-13
 """A bound within this share of the incumbent differs from it by rounding alone."""
+_MOST_COST_STEPS = 1e7
+"""In one option. A finer lattice would add nothing to a bound."""
 _LATTICE_ROUNDING = 1e-13
 """How far a cost may be from a whole number of cents, say, as a share of itself."""
 
@@ -75,7 +78,7 @@ class _Search:
         self.incumbent: Incumbent[np.ndarray] = Incumbent(run, cutoff=cutoff)
         self.tree: BranchAndBound[_Node, np.ndarray] = BranchAndBound(self.incumbent, run)
         self._logs = Logarithms.of(space)
-        self._cost_step = _common_step(space.cost)
+        self._cost_step = common_unit(space.cost, _MOST_COST_STEPS, _LATTICE_ROUNDING)
         self._firsts = space.starts[:-1]
         # Each probability that matters, with the most that it may be. That of the objective has no such limit.
         self._measures: list[tuple[np.ndarray, float | None]] = [(item.shares, item.most) for item in question.limits]
@@ -212,13 +215,3 @@ class _Search:
             child = allowed.copy()
             child[barred] = False
             self.tree.add(_Node(child, mix, self._multipliers), self._bound)
-
-
-def _common_step(costs: np.ndarray) -> float:
-    """The greatest decimal number of which all costs are multiples; 0 if it is under a millionth of the greatest."""
-    if costs.max() < 1e-250:
-        return 0.0
-    unit = 10.0 ** (math.floor(math.log10(costs.max())) - 6)
-    counts = np.round(costs / unit)
-    is_whole = (np.abs(costs - counts * unit) <= _LATTICE_ROUNDING * costs).all()
-    return unit * int(np.gcd.reduce(counts.astype(np.int64))) if is_whole else 0.0

@@ -20,7 +20,7 @@ from optmaint.evaluators.schedule_risk import last_activities
 from optmaint.models.project.aim import Aim, budget_rounding
 from optmaint.models.project.methods.rcpsp.instance import Instance
 from optmaint.models.project.timetable import Span, Timetable
-from optmaint.models.project.whole_numbers import Unit, common_unit, unit_for
+from optmaint.models.project.whole_numbers import Unit, exact_unit, unit_for
 
 _MOST_RENEWABLE = 1e6
 """The units in a demand. Times its duration, it must stay far within 64 bits."""
@@ -186,7 +186,7 @@ class ConstraintModel:
         step_costs = [scope.daily_cost * self._unit.size for scope in instance.arrays.scopes]
         amounts = [*instance.cost.tolist(), *step_costs]
         finest = (instance.cost.sum() + sum(step_costs) * (self._horizon + 1)) / _MOST_MONEY or 1.0
-        money = common_unit(amounts, min(max(amounts) / finest, _MOST_EXACT_MONEY)) or Unit(finest, False)
+        money = exact_unit(amounts, min(max(amounts) / finest, _MOST_EXACT_MONEY)) or Unit(finest, False)
         direct = self._sum_by_mode(money.count(instance.cost).tolist())
         cost = direct + cp_model.LinearExpr.weighted_sum(self._lengths, money.count(step_costs).tolist())
         if aim.budget is not None:
