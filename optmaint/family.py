@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from optmaint.core.plotting import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
     from optmaint.solvers.algebraic.gate import solve_program
     from optmaint.solvers.algebraic.program import Program
+    from optmaint.solvers.algebraic.sums import weighted_sum
     from optmaint.solvers.evolutionary.evolution import VectorProblem, search_problem
     from optmaint.solvers.pyomo_models import solve_formulation, solve_model
 
@@ -117,6 +118,7 @@ __all__ = [
     "solve_model",
     "solve_program",
     "timeline",
+    "weighted_sum",
 ]
 
 # These load Matplotlib, Numba, pymoo, Pyomo or a solver, which takes up to a second. So they wait for their first use.
@@ -135,6 +137,7 @@ _LATE = {
     "solve_program": "optmaint.solvers.algebraic.gate",
     "Program": "optmaint.solvers.algebraic.program",
     "solve_model": "optmaint.solvers.pyomo_models",
+    "weighted_sum": "optmaint.solvers.algebraic.sums",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optmaint import family as om
+from optmaint.family import weighted_sum
 from optmaint.models.location.arrays import Network, Plane, first_directions, lengths
 
 
@@ -82,12 +83,8 @@ def formulate_network(network: Network) -> om.Model:
     share = np.full(network.usable.shape, None)
     share[network.usable] = list(model.share.values())
 
-    def total(amounts: np.ndarray, variables: np.ndarray) -> pyo.Expression:
-        terms = zip(amounts.tolist(), variables, strict=True)
-        return pyo.quicksum(amount * variable for amount, variable in terms)
-
-    transport = total(network.service_cost[network.usable], share[network.usable])
-    model.cost = pyo.Objective(expr=total(network.fixed_cost, is_open) + transport)
+    transport = weighted_sum(network.service_cost[network.usable], share[network.usable])
+    model.cost = pyo.Objective(expr=weighted_sum(network.fixed_cost, is_open) + transport)
 
     model.served = pyo.Constraint(network.points)
     for point, name in enumerate(network.points):
@@ -100,7 +97,7 @@ def formulate_network(network: Network) -> om.Model:
     model.capacity = pyo.Constraint(network.sites)
     for site, name in enumerate(network.sites):
         in_reach = network.usable[:, site]
-        model.demand_at[name] = total(network.demand[in_reach], share[in_reach, site])
+        model.demand_at[name] = weighted_sum(network.demand[in_reach], share[in_reach, site])
         if network.capacity[site] < network.demand[in_reach].sum():
             model.capacity[name] = model.demand_at[name] <= float(network.capacity[site]) * model.open[name]
         if network.must_open[site]:

@@ -7,7 +7,6 @@ many for that, the availability is a callback in the objective.
 
 import functools
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,13 @@ import pyomo.environ as pyo
 
 from optmaint.core.callback import CallbackConstraint, CallbackObjective
 from optmaint.core.forms import EXACT, Scope
-from optmaint.core.pyomo_types import Expression, Variable
+from optmaint.core.pyomo_types import Variable
 from optmaint.core.run import Run, keep_time
 from optmaint.models.redundancy.arrays import Design, Subsystem, System
 from optmaint.models.redundancy.evaluation import Unavailability
 from optmaint.models.redundancy.mixes import list_mixes
 from optmaint.models.redundancy.shortfalls import Lattice, mix_shortfalls, neg_log_availability
+from optmaint.solvers.algebraic.sums import weighted_sum
 
 _MOST_TERMS = 100_000
 """The most variables for mixes. A larger model takes too long to build."""
@@ -75,11 +75,6 @@ def _counts(model: pyo.ConcreteModel, subsystem: Subsystem) -> list[Variable]:
     return [model.count[key] for key in _keys(subsystem)]
 
 
-def dot(numbers: np.ndarray, terms: Iterable[Expression]) -> Expression:
-    """The sum of the terms, each times its number."""
-    return pyo.quicksum(number * term for number, term in zip(numbers.tolist(), terms, strict=True))
-
-
 def _add_counts(model: pyo.ConcreteModel, system: System) -> None:
     """The counts, and the rules on what a subsystem may hold."""
     names = [subsystem.name for subsystem in system.subsystems]
@@ -105,11 +100,11 @@ def _add_counts(model: pyo.ConcreteModel, system: System) -> None:
 def _add_limits(model: pyo.ConcreteModel, system: System) -> None:
     """The cost and the limits. These are the looser ones, so that the model holds every design that passes."""
     costs, *amounts_by_limit = np.vstack([subsystem.use for subsystem in system.subsystems]).T
-    model.cost = pyo.Expression(expr=dot(costs, model.count.values()))
+    model.cost = pyo.Expression(expr=weighted_sum(costs, model.count.values()))
     model.limit = pyo.Constraint(list(system.limits))
     for name, limit, amounts in zip(system.limits, system.greatest_totals(1).tolist(), amounts_by_limit, strict=True):
         if largest := float(amounts.max()):
-            model.limit[name] = dot(amounts / largest, model.count.values()) <= limit / largest
+            model.limit[name] = weighted_sum(amounts / largest, model.count.values()) <= limit / largest
 
 
 def _target_callbacks(model: pyo.ConcreteModel, system: System) -> list[CallbackConstraint]:
@@ -133,7 +128,7 @@ def pick_one_mix(model: pyo.ConcreteModel, block: pyo.Block, subsystem: Subsyste
     picks = [block.mix.add() for _ in mixes]
     block.picking.add(sum(picks) == 1)
     for count, count_in_mixes in zip(_counts(model, subsystem), mixes.T, strict=True):
-        block.picking.add(count == dot(count_in_mixes, picks))
+        block.picking.add(count == weighted_sum(count_in_mixes, picks))
     return picks
 
 
@@ -156,7 +151,7 @@ def _maximise_availability(
         picks = pick_one_mix(model, model, subsystem, mixes)
         shortfalls = mix_shortfalls(lattice.units(subsystem), mixes, lattice.levels)
         if levels == 1:
-            log_availability -= dot(neg_log_availability(shortfalls[:, 0]), picks)
+            log_availability -= weighted_sum(neg_log_availability(shortfalls[:, 0]), picks)
             continue
         for level in range(levels):
             keep_time(run)
@@ -164,11 +159,11 @@ def _maximise_availability(
             model.picking.add(sum(flows) == met_so_far[level])
             for flow, pick in zip(flows, picks, strict=True):
                 model.picking.add(flow <= pick)
-            met_so_far[level] = dot(1 - shortfalls[:, level], flows)
+            met_so_far[level] = weighted_sum(1 - shortfalls[:, level], flows)
     if levels == 1:
         model.log_availability = pyo.Objective(expr=log_availability, sense=pyo.maximize)
     else:
-        model.availability = pyo.Objective(expr=dot(lattice.shares, met_so_far), sense=pyo.maximize)
+        model.availability = pyo.Objective(expr=weighted_sum(lattice.shares, met_so_far), sense=pyo.maximize)
 
 
 def every_mix(system: System, terms_each: int) -> list[np.ndarray] | None:

@@ -13,11 +13,10 @@ part's own rules are listed.
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from optmaint.core.pyomo_types import Expression, Variable
 from optmaint.models.reorder.arrays import Levels, Storeroom, greatest_passing, least_passing
 from optmaint.models.reorder.policies import Inventories, Measures
+from optmaint.solvers.algebraic.sums import weighted_sum
 
 
 def build_model(storeroom: Storeroom, inventories: Inventories, listed: list[Levels]) -> pyo.ConcreteModel:
@@ -38,15 +37,15 @@ def build_model(storeroom: Storeroom, inventories: Inventories, listed: list[Lev
         model.picking.add(sum(x) == 1)
         for variable, values in zip((model.reorder_point[part], model.order_quantity[part]), policies, strict=True):
             variable.bounds = int(values.min()), int(values.max())
-            model.picking.add(variable == _weighted_sum(values, x))
+            model.picking.add(variable == weighted_sum(values, x))
 
         quantities, row = np.unique(policies.quantity, return_inverse=True)
         points, column = np.unique(policies.reorder_point, return_inverse=True)
         measures = inventories[index].measures(quantities, points)
         for measure, table in measures._asdict().items():
             values = np.broadcast_to(table, measures.on_hand.shape)[row, column]
-            model.component(measure)[part] = _weighted_sum(values, x)
-        costs.append(_weighted_sum(inventories[index].cost(measures)[row, column], x))
+            model.component(measure)[part] = weighted_sum(values, x)
+        costs.append(weighted_sum(inventories[index].cost(measures)[row, column], x))
 
     shares = zip(storeroom.names, storeroom.share.tolist(), strict=True)
     model.overall_fill_rate = pyo.Expression(expr=sum(share * model.fill_rate[part] for part, share in shares))
@@ -60,10 +59,6 @@ def build_model(storeroom: Storeroom, inventories: Inventories, listed: list[Lev
     if storeroom.fill_rate is not None:
         model.target = pyo.Constraint(expr=model.overall_fill_rate >= least_passing(storeroom.fill_rate))
     return model
-
-
-def _weighted_sum(values: np.ndarray, picks: list[Variable]) -> Expression:
-    return LinearExpression([MonomialTermExpression(term) for term in zip(values.tolist(), picks, strict=True)])
 
 
 def levels_of(model: pyo.ConcreteModel) -> Levels:

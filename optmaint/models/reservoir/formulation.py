@@ -16,6 +16,7 @@ from optmaint.models.reservoir.arrays import Site, level_plan
 from optmaint.models.reservoir.data import Objective
 from optmaint.models.reservoir.limits import highest_path
 from optmaint.models.reservoir.plant import LEVEL_SLACK, Plant, Stage
+from optmaint.solvers.algebraic.sums import weighted_sum
 
 MOST_MOVES = 200_000
 FIGURES = ("level", "release", "spill", "energy", "revenue")
@@ -57,11 +58,11 @@ def add_figures(
     """State a period's `FIGURES` as sums over its moves, which go from the levels `before` to those `after`."""
     outflow = np.maximum(plant.outflow(stage, before, after), 0.0)
     output = plant.generate(stage.tariff, before, after, outflow)
-    model.level[stage.name] = _weighted(after, moves)
-    model.release[stage.name] = _weighted(output.turbined, moves)
-    model.spill[stage.name] = _weighted(plant.spill(stage, outflow, output.turbined), moves)
-    model.energy[stage.name] = _weighted(output.energy, moves)
-    model.revenue[stage.name] = _weighted(output.earnings, moves)
+    model.level[stage.name] = weighted_sum(after, moves)
+    model.release[stage.name] = weighted_sum(output.turbined, moves)
+    model.spill[stage.name] = weighted_sum(plant.spill(stage, outflow, output.turbined), moves)
+    model.energy[stage.name] = weighted_sum(output.energy, moves)
+    model.revenue[stage.name] = weighted_sum(output.earnings, moves)
 
 
 def load_path(model: Model, site: Site, levels: np.ndarray) -> bool:
@@ -104,10 +105,6 @@ def _moves(site: Site) -> dict[str, np.ndarray]:
         moves[stage.name] = np.column_stack([before, after])
         starts = ends[: reach.max()]
     return moves
-
-
-def _weighted(weights: np.ndarray, variables: list[Variable]) -> Expression:
-    return pyo.quicksum(weight * item for weight, item in zip(weights.tolist(), variables, strict=True) if weight)
 
 
 def _by_level(levels: np.ndarray, variables: list[Variable]) -> dict[float, list[Variable]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optmaint import family as om
+from optmaint.family import weighted_sum
 from optmaint.models.rota.arrays import Calendar
 
 
@@ -18,9 +19,9 @@ def formulate(calendar: Calendar, run: om.Run | None = None) -> om.Model:
     done = np.array(list(model.done.values()), dtype=object).reshape(calendar.cost.shape)
     for variable in done[~calendar.allowed]:
         variable.setub(0)
-    model.cost = pyo.Objective(expr=_total(calendar.cost, done) + calendar.peak_cost * model.peak)
+    model.cost = pyo.Objective(expr=weighted_sum(calendar.cost.ravel(), done.ravel()) + calendar.peak_cost * model.peak)
 
-    model.hours = pyo.Expression(periods, rule=lambda _, period: _total(calendar.hours, done[:, period - 1]))
+    model.hours = pyo.Expression(periods, rule=lambda _, period: weighted_sum(calendar.hours, done[:, period - 1]))
     model.below_peak = pyo.Constraint(periods, rule=lambda _, period: model.hours[period] <= model.peak)
     model.capacity = pyo.Constraint(periods)
     model.min_tasks = pyo.Constraint(periods)
@@ -63,11 +64,6 @@ def load_schedule(model: om.Model, calendar: Calendar, schedule: np.ndarray) -> 
     for variable, is_done in zip(model.done.values(), schedule.ravel().tolist(), strict=True):
         variable.set_value(int(is_done), skip_validation=True)
     model.peak.set_value(float((calendar.hours @ schedule).max()), skip_validation=True)
-
-
-def _total(amounts: np.ndarray, variables: np.ndarray) -> pyo.Expression:
-    terms = zip(amounts.ravel().tolist(), variables.ravel(), strict=True)
-    return pyo.quicksum(amount * variable for amount, variable in terms if amount)
 
 
 def _windows(calendar: Calendar, length: int) -> np.ndarray:

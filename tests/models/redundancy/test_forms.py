@@ -28,7 +28,7 @@ def assert_solved_with_a_random_rule(problem, seed):
     best = next((found.objective for found in tried if found.status == "feasible"), None)
 
     def rule(model):
-        model.rule = pyo.Constraint(expr=formulation.dot(weights, model.count.values()) <= most)
+        model.rule = pyo.Constraint(expr=formulation.weighted_sum(weights, model.count.values()) <= most)
 
     model, callbacks = problem.to_pyomo()
     rule(model)

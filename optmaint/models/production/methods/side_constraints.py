@@ -17,7 +17,6 @@ import pyomo.environ as pyo
 from optmaint.core import tolerances
 from optmaint.core.callback import CallbackConstraint
 from optmaint.core.forms import Extended
-from optmaint.core.pyomo_types import Expression
 from optmaint.core.run import Outcome, Run
 from optmaint.models.production.arrays import Plants
 from optmaint.models.production.demand.joint import Constraints, all_convex, passes, sufficient_mean
@@ -26,6 +25,7 @@ from optmaint.models.production.methods.branch_and_bound import Interval, least_
 from optmaint.models.production.methods.lagrangian_bound import tangents
 from optmaint.models.production.methods.solve import causes_of_a_gap
 from optmaint.models.production.methods.water_filling import Frontier
+from optmaint.solvers.algebraic.sums import weighted_sum
 from optmaint.solvers.algebraic.view import ModelView
 from optmaint.solvers.algorithms.branch_and_bound import BranchAndBound
 from optmaint.solvers.algorithms.incumbent import Incumbent
@@ -84,7 +84,7 @@ class _Search:
                 if self.best.closed or run.expired:
                     return
                 for gradient, limit in zip(rows.gradients, rows.limits.tolist(), strict=True):
-                    cuts.add(self._weighted_efforts(gradient) >= limit)
+                    cuts.add(weighted_sum(gradient, self._model.effort.values()) >= limit)
                 solution = self._solve([], run)
                 self._tighten(solution)
                 if not solution.found:
@@ -142,7 +142,8 @@ class _Search:
             name="standard deviation of output",
         )
         with self._temporary_rows() as rows:
-            rows.add(self._weighted_efforts(plants.extra_output) >= mean - self._frontier.normal.mean)
+            extra_output = weighted_sum(plants.extra_output, self._model.effort.values())
+            rows.add(extra_output >= mean - self._frontier.normal.mean)
             return self._solve([steady] if sd < self._frontier.crash.sd else [], run)
 
     def _solve(self, callbacks: list[CallbackConstraint], run: Run) -> Solution:
@@ -162,10 +163,6 @@ class _Search:
             self.best.tighten(math.inf)
         elif found.bound is not None:
             self.best.tighten(found.bound)
-
-    def _weighted_efforts(self, weights: np.ndarray) -> Expression:
-        efforts = self._model.effort.values()
-        return pyo.quicksum(weight * effort for weight, effort in zip(weights.tolist(), efforts, strict=True))
 
     @contextlib.contextmanager
     def _temporary_rows(self) -> Iterator[pyo.ConstraintList]:

@@ -22,7 +22,7 @@ from optmaint.core.forms import Extended
 from optmaint.core.pyomo_types import Expression
 from optmaint.core.run import Outcome, Run, TimeIsUp, keep_time
 from optmaint.models.redundancy.arrays import System
-from optmaint.models.redundancy.formulation import dot, every_mix, pick_one_mix
+from optmaint.models.redundancy.formulation import every_mix, pick_one_mix
 from optmaint.models.redundancy.methods.milp import solve_redundancy_model
 from optmaint.models.redundancy.shortfalls import (
     MOST_NEG_LOG,
@@ -31,6 +31,7 @@ from optmaint.models.redundancy.shortfalls import (
     mix_shortfalls,
     neg_log_availability,
 )
+from optmaint.solvers.algebraic.sums import weighted_sum
 from optmaint.solvers.pyomo_models import BUILDING_SHARE
 
 _ERROR = 1e-4
@@ -102,7 +103,7 @@ def _build(system: System, model: pyo.ConcreteModel, block: pyo.Block, run: Run)
         scaled = neg_log_availability(shortfalls[is_useful]) / most_neg_log
         scaled[scaled < _TRACE] = 0.0
         for level, column in enumerate(scaled.T):
-            neg_logs[level] += dot(column, picks)
+            neg_logs[level] += weighted_sum(column, picks)
 
     block.piece = pyo.VarList(domain=pyo.Binary)
     block.along = pyo.VarList(bounds=(0, 1))

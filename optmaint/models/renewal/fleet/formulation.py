@@ -10,6 +10,7 @@ from optmaint.core.callback import CallbackConstraint
 from optmaint.core.pyomo_types import Expression
 from optmaint.models.renewal.fleet.evaluation import risk_name
 from optmaint.models.renewal.fleet.network import Arcs, Network, RepairLimits
+from optmaint.solvers.algebraic.sums import weighted_sum
 
 _ROW_SIZE = 1e4
 """Money rows are scaled to this size, so that a solver's tolerance is as tight in cents as in billions."""
@@ -54,7 +55,7 @@ def formulate(network: Network, kept: np.ndarray, limits: RepairLimits | None = 
             model.repair_limit[year] = _within(keep[running], uses[running], limits.caps[year], settled_use)
 
     settled_cost = float(network.costs_under(settled)[~free].sum())
-    model.present_worth = pyo.Objective(expr=_weighted(keep, network.costs[arcs]) + settled_cost)
+    model.present_worth = pyo.Objective(expr=weighted_sum(network.costs[arcs], keep) + settled_cost)
     return model
 
 
@@ -144,8 +145,4 @@ def _within(variables: np.ndarray, uses: np.ndarray, limit: float, settled_use: 
     if not uses.any():
         return pyo.Constraint.Skip
     scale = _ROW_SIZE / (limit or uses.max())
-    return _weighted(variables, scale * uses) <= scale * float(limit - settled_use)
-
-
-def _weighted(variables: np.ndarray, weights: np.ndarray) -> Expression:
-    return pyo.quicksum(weight * variable for weight, variable in zip(weights.tolist(), variables, strict=True))
+    return weighted_sum(scale * uses, variables) <= scale * float(limit - settled_use)

@@ -21,6 +21,7 @@ from optmaint.models.spares.relaxation.enclosures import (
     transition,
 )
 from optmaint.models.spares.relaxation.partition import Partition
+from optmaint.solvers.algebraic.sums import weighted_sum
 
 KINDS = {"channels": CHANNELS, "spares": SPARES}
 LOT = math.isqrt(MOST_UNITS) + 1
@@ -87,7 +88,7 @@ def _add_year(model: Model, block: Model, fleet: Fleet, index: int) -> None:
     picks = _picks(block, fleet, index)
 
     def of_the_box(values: np.ndarray) -> Expression:
-        return pyo.quicksum(value * pick for value, pick in zip(values.tolist(), picks, strict=True) if value)
+        return weighted_sum(values, picks)
 
     def enclose(quantity: Expression, limits: np.ndarray) -> None:
         lower, upper = rounded_outwards(limits).T
