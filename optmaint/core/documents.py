@@ -27,6 +27,9 @@ _LONG_KEY = re.compile(rf"""(?:^|[\n{{\[,])(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\
 
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]+)""")
 
+_NO_ENCODINGS = ("idna", "punycode", "raw-unicode-escape", "unicode-escape")
+"""Codecs of Python's own, which can make text that is not Unicode, or take the square of its length."""
+
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,6 +58,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_encoding(content, path)
     try:
+        if codecs.lookup(encoding).name in _NO_ENCODINGS:
+            raise LookupError("no file is written in that")
         text = content.decode(encoding)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"cannot be read as {encoding} text ({error}); save it as UTF-8", source=str(path)) from None

@@ -40,7 +40,10 @@ class ProblemBook:
     def __init__(self, book: Workbook, reading: Reading) -> None:
         self._book = book
         self._reading = reading
-        self._unread = {heading(name): name for name in book.names}
+        self._unread: dict[str, str] = {}
+        self._twins: dict[str, str] = {}  # later sheets whose names differ from another's only in case or spacing
+        for name in book.names:
+            (self._twins if heading(name) in self._unread else self._unread)[heading(name)] = name
         self._unread.pop(HELP, None)
         if SETTINGS not in self._unread:
             reason = (
@@ -48,7 +51,7 @@ class ProblemBook:
             )
             advice = "start from 'optmaint example NAME --xlsx', or name it as a table in a problem file"
             raise InputError(f"{reason}; {advice}", source=str(book.path))
-        self._grid = book.grid(self._unread.pop(SETTINGS))
+        self._grid = self._sheet(SETTINGS)
         self._origin = Origin(self._grid.source, book.path)
         self._lines, self._at, self._value_at = _settings(self._grid)
 
@@ -113,11 +116,18 @@ class ProblemBook:
                 if not put(self._reading.data, keys, value):
                     origin.faults.append(InputError("is given twice", place, origin.source))
 
+    def _sheet(self, key: str) -> Grid:
+        name = self._unread.pop(key)
+        if key in self._twins:
+            reason = f"has both the sheets {name!r} and {self._twins[key]!r}; delete or rename one"
+            raise InputError(reason, source=str(self._book.path))
+        return self._book.grid(name)
+
     def _take(self, name: str) -> Grid | None:
         """The sheet of this name, unless there is none or it is blank."""
         if heading(name) not in self._unread:
             return None
-        grid = self._book.grid(self._unread.pop(heading(name)))
+        grid = self._sheet(heading(name))
         lines = iter(grid.lines)
         first = next(lines, None)
         return None if first is None else grid._replace(lines=itertools.chain([first], lines))

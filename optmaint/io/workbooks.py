@@ -1,7 +1,8 @@
 """XLSX sheets as grids.
 
 openpyxl's streaming reader gives values and formats. What it leaves out (merged ranges, hidden rows and columns, and
-formulas without a result) is looked up in the sheet's XML.
+formulas without a result) is looked up in the sheet's XML. Where it would skip part of a damaged file without a word
+(a missing sheet, a row out of order, a cell given twice), the file is refused.
 """
 
 import contextlib
@@ -34,16 +35,19 @@ MOST_ROWS = 1_048_576
 MOST_COLUMNS = 16_384
 
 _HELD_WHOLE = re.compile(r"styles\.xml|workbook\.xml|\.rels$|Content_Types|docProps/|chartsheets/")
+_PARSED = re.compile(rf"{_HELD_WHOLE.pattern}|worksheets/|sharedStrings")
 _HEAD_BYTES = 4096
 """A sheet states its size within so many bytes, if it does."""
 _NAMESPACE = rb"(?:\w{1,20}:)?"
 _FORMULA_CELL = re.compile(
     rb"<%bc( [^<>]*+)?>\s*+<%bf\b[^<>]*+>(?:[^<]*+</%bf>)?\s*+(?:<%bv\b[^<>]*+>([^<]*+))?" % ((_NAMESPACE,) * 4)
 )
+_SHEET_ROOT = re.compile(rb"<%b(?:work|dialog|macro)sheet\b" % _NAMESPACE)
 _RECALCULATES = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _ATTRIBUTE = re.compile(rb"""\s(\w++)=["']([^"']*+)""")
 _TRUE = ("1", "true")
 _RECALCULATE = "recalculate the workbook in a spreadsheet program, and save it"
+_REPAIR = "open the workbook in a spreadsheet program, and save it again as XLSX"
 
 
 class _Range(NamedTuple):
@@ -84,6 +88,7 @@ class Workbook:
             self._recalculates = bool(_RECALCULATES.search(self._part("workbook.xml")))
             self._has_strikes = b"strike" in self._part("styles.xml")
             self._sheets = {str(sheet.title): sheet for sheet in self._book.worksheets}
+            self._require_every_sheet()
 
     @property
     def names(self) -> list[str]:
@@ -96,14 +101,14 @@ class Workbook:
         return Grid(source, self._lines(self._sheets[name], source), sheet=name, day_zero=self._book.epoch.date())
 
     @contextlib.contextmanager
-    def _blaming_the_file(self) -> Iterator[None]:
+    def _blaming_the_file(self, source: str | None = None) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # a damaged workbook can fail anywhere in the zip and XML readers
             if isinstance(error, InputError) or is_out_of_memory(error):
                 raise
             cause = shorten(str(error).partition("\n")[0], 200)
-            raise InputError(f"cannot be read as a workbook: {cause}", source=str(self.path)) from None
+            raise InputError(f"cannot be read as a workbook: {cause}", source=source or str(self.path)) from None
 
     def _part(self, ending: str) -> bytes:
         return next((self._archive.read(name) for name in self._archive.namelist() if name.endswith(ending)), b"")
@@ -119,24 +124,59 @@ class Workbook:
         if _count(self._part("workbook.xml"), b"sheet") > MOST_SHEETS:
             raise ValueError(f"it has more than the limit of {MOST_SHEETS:,} sheets")
         require_few_cells(_count(self._part("sharedStrings.xml"), b"si"), str(self.path))
-        for member in members:
-            if "worksheets/" in member.filename:
-                with self._archive.open(member) as part:
-                    head = part.read(_HEAD_BYTES)
-                    if b"dimension" not in head:  # then openpyxl parses the whole sheet as it opens the file
-                        require_few_cells(_count(head + part.read(), b"c"), str(self.path))
+        for member in filter(lambda member: _PARSED.search(member.filename), members):
+            with self._archive.open(member) as part:
+                head = part.read(_HEAD_BYTES)
+                if b"<!DOCTYPE" in head.replace(b"\0", b""):  # whose entities would get round every count
+                    raise ValueError(f"its {member.filename} declares a document type, which is not read")
+                if "worksheets/" in member.filename and b"dimension" not in head:
+                    # Then openpyxl parses the whole sheet as it opens the file.
+                    require_few_cells(_count(head + part.read(), b"c"), str(self.path))
+
+    def _require_every_sheet(self) -> None:
+        """A very hidden sheet may be a macro's entry, which has no part of its own."""
+        listed = sum(tag.get("state") != "veryHidden" for tag in _tags(self._part("workbook.xml"), b"sheet", b"sheet"))
+        if (found := len(set(self._book.sheetnames))) < listed:
+            raise ValueError(f"it lists {listed} sheets, of which {found} can be found; {_REPAIR}")
+
+    def _rows(self, sheet: "ReadOnlyWorksheet", least_cells: int, source: str) -> "Iterator[Sequence[ReadOnlyCell]]":
+        """Every row from the first, up to its last cell. The size that a sheet states is often wrong, and not used."""
+        from openpyxl.worksheet._reader import WorkSheetParser
+
+        book = self._book
+        formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+        last = seen = 0
+        with sheet._get_source() as xml:
+            parsed = WorkSheetParser(xml, sheet._shared_strings, data_only=True, epoch=book.epoch, **formats).parse()
+            while True:
+                with ignoring_warnings(module="openpyxl"):  # about extensions, and dates that become error values
+                    number, cells = next(parsed, (None, ()))
+                if number is None:
+                    break
+                columns = {cell["column"] for cell in cells}
+                if number > MOST_ROWS:
+                    raise InputError(f"has more than the limit of {MOST_ROWS:,} rows", source=source)
+                if number <= last or len(columns) < len(cells):
+                    raise InputError(f"is out of order, or has a cell twice; {_REPAIR}", (f"row {number}",), source)
+                yield from itertools.repeat((), number - last - 1)
+                yield sheet._get_row(cells, max_col=max(columns, default=None))
+                last, seen = number, seen + len(cells)
+        if seen < least_cells:
+            raise InputError(f"has cells outside its rows; {_REPAIR}", source=source)
 
     def _lines(self, sheet: "ReadOnlyWorksheet", source: str) -> Iterator[Line]:
-        with self._blaming_the_file():
-            extras = self._extras(self._archive.read(sheet._worksheet_path), source)
-            sheet.reset_dimensions()  # some programs state them wrongly
+        with self._blaming_the_file(source):
+            xml = _as_utf8(self._archive.read(sheet._worksheet_path))
+            if not _SHEET_ROOT.search(xml):
+                raise ValueError(f"its {sheet._worksheet_path} is no sheet; {_REPAIR}")
+            extras = self._extras(xml, source)
+            written = self._rows(sheet, xml.count(b"<c "), source)
+            del xml  # which may be large, and would be kept for as long as the rows are read
             last_merged = max((item.bottom for items in extras.merged.values() for item in items), default=0)
-            rows = itertools.zip_longest(sheet.iter_rows(), range(min(last_merged, MOST_ROWS)), fillvalue=())
+            rows = itertools.zip_longest(written, range(min(last_merged, MOST_ROWS)), fillvalue=())
             covering: list[tuple[_Range, Mark]] = []
             count = 0
             for number, (row, _) in enumerate(rows, 1):
-                if number > MOST_ROWS:
-                    raise InputError(f"has more than the limit of {MOST_ROWS:,} rows", source=source)
                 line = self._line(number, row, extras)
                 covering = [(area, mark) for area, mark in covering if area.bottom >= number]
                 for area in extras.merged.get(number, ()):
@@ -211,6 +251,11 @@ class Workbook:
             else:
                 warn(f"a cell {mark.fault or mark.doubt}", source=source)
         return found
+
+
+def _as_utf8(xml: bytes) -> bytes:
+    """The format allows one other encoding, in which no pattern of bytes would be found."""
+    return xml.decode("utf-16").encode() if xml.startswith((b"\xff\xfe", b"\xfe\xff")) else xml
 
 
 def _count(xml: bytes, tag: bytes) -> int:

@@ -5,7 +5,6 @@ import resource
 import statistics
 import sys
 
-import psplib
 import pytest
 
 import optmaint as om
@@ -19,7 +18,7 @@ SECONDS = 5
 
 def pyjobshop(path):
     """Its length and whether that is proven, from the model of its own tutorial on project scheduling."""
-    instance = psplib.parse(path, "psplib")
+    instance = pytest.importorskip("psplib").parse(path, "psplib")
     model = pytest.importorskip("pyjobshop").Model()
     resources = [
         (model.add_renewable if it.renewable else model.add_consumable)(it.capacity) for it in instance.resources

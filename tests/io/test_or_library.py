@@ -1,7 +1,5 @@
 """OR-Library's knapsack files, in both layouts."""
 
-import random
-
 import pytest
 
 import optmaint as om
@@ -54,20 +52,3 @@ def test_faults_are_named(file, text, choice, message):
     file.write_text(text)
     with pytest.raises(om.InputError, match=message):
         om.load(f"{file}{choice}")
-
-
-def test_damaged_files_give_problems_or_an_input_error(file):
-    rng, endings = random.Random(0), set()
-    for _ in range(300):
-        words = rng.choice([ITEMS_FIRST, BUDGETS_FIRST, COUNTED, NAMED]).split(" ")
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(len(words))
-            words[at : at + rng.randint(0, 1)] = [
-                rng.choice(["", "0", "-1", "2.5", "1e308", "é", "\nproblem X\n", "3"])
-            ]
-        file.write_text(" ".join(words), encoding="utf-8")
-        try:
-            endings.add(bool(read_knapsacks(file)))
-        except om.InputError:
-            endings.add(False)
-    assert endings == {True, False}

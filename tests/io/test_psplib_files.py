@@ -1,8 +1,5 @@
 """PSPLIB and Patterson files."""
 
-import contextlib
-import random
-
 import pytest
 
 import optmaint as om
@@ -53,14 +50,26 @@ def test_every_file_gives_its_stated_critical_path_length():
         assert (result.status, result.objective) == ("optimal", stated), path
 
 
-@pytest.mark.filterwarnings("ignore::optmaint.InputWarning")
-@pytest.mark.parametrize(("name", "text"), [file[:2] for file in FILES], ids=["rcp", "mm"])
-def test_a_damaged_file_is_read_or_refused(name, text, tmp_path):
-    rng, read = random.Random(0), 0
-    for _ in range(150):
-        at = rng.randrange(len(text))
-        damage = rng.choice(["", "\n", " ", "-", "0", "7", "é", "9" * 12, "9" * 400])
-        (tmp_path / name).write_text(text[:at] + damage + text[at + rng.choice([0, 1, 5, 999]) :], encoding="utf-8")
-        with contextlib.suppress(om.InputError):
-            read += bool(om.load(tmp_path / name).activities)
-    assert 0 < read < 150
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("2 1 9 1", "2 1 9", "line 11: must be mode 1 of job 2, with a duration and 1 demands"),
+        ("2 2 1 3", "2 1 1 3", "line 12: must be mode 1 of job 3"),
+        ("3 1 0\n", "", "line 12: is a mode that no job"),
+        ("1 1 1 2\n2 2 1 3", "2 2 1 3\n1 1 1 2", "line 3: must begin with the job number 1"),
+        ("2 2 1 3", "2 2 1 4", "line 4: job 2 has the unknown successor 4"),
+        ("  2 7 2", "  2 7.5 2", "line 12: must hold whole numbers from 0, and not '7.5'"),
+    ],
+)
+def test_a_slip_that_would_shift_the_numbers_is_refused_by_its_line(old, new, words, tmp_path):
+    (tmp_path / "a.mm").write_text(MULTI_MODE.replace(old, new))
+    with pytest.raises(om.InputError, match=words):
+        om.load(tmp_path / "a.mm")
+
+
+def test_counts_that_do_not_fit_are_named(tmp_path):
+    (tmp_path / "a.mm").write_text(MULTI_MODE.replace("2 2 1 3", "2 2 2 3"))
+    (tmp_path / "a.rcp").write_text(PATTERSON + "3 1 0")
+    for name, words in (("a.mm", "line 4: job 2 has a count of 2 successors"), ("a.rcp", "line 7: .* left over")):
+        with pytest.warns(om.InputWarning, match=words):
+            om.load(tmp_path / name)

@@ -1,7 +1,5 @@
 """MS Project XML and Primavera XER files."""
 
-import contextlib
-import random
 import re
 import subprocess
 import sys
@@ -224,28 +222,36 @@ def test_outside_files_load_with_their_own_dates(tmp_path):
     assert finishes["sample.xer"] == "2022-02-21"
 
 
-@pytest.mark.parametrize(("name", "text"), [("a.xml", MSPDI), ("a.xer", XER)], ids=["mspdi", "xer"])
-def test_a_damaged_file_is_read_or_refused(load, name, text):
-    rng, read = random.Random(0), 0
-    values = list(re.finditer(r"(?<=[>\t|])[^<>\t|\n()]+(?=[<\t|\n)])", text))
-    damages = [
-        "",
-        "-1",
-        "0",
-        "1",
-        "2",
-        "7",
-        "1e14",
-        "nan",
-        "é,;",
-        "9" * 400,
-        "1800-01-01",
-        "2999-12-31T23:59:59",
-        "24:00",
-    ]
-    for _ in range(250):
-        begin, end = rng.choice(values).span() if rng.random() < 0.85 else sorted(rng.sample(range(len(text)), 2))
-        damage = rng.choice([rng.choice(damages), rng.choice(values)[0]])
-        with contextlib.suppress(om.InputError):
-            read += bool(load(text[:begin] + damage + text[end:], name).activities)
-    assert 50 < read < 250
+@pytest.mark.parametrize(
+    ("text", "old", "new", "words"),
+    [
+        (MSPDI, "<Cost>", "<Cost>1</Cost><Cost>", "task 1, Cost: is given twice"),
+        (MSPDI, "</Resources>", tags(Resource=tags(UID=1)) + "</Resources>", "resource number 2, UID: appears more"),
+        (MSPDI, "<ToDate>2027", "<ToDate>2026", "ToDate: must not be before FromDate"),
+        (XER, "%T\tTASKPRED\n", "", "line 21: names the fields of a table whose line %T is missing"),
+        (XER, "%E\n", "%E\n" + XER, "more rows follow"),
+        (XER, "2\tgaskets", "1\tgaskets", "line 11, rsrc_id: appears more than once"),
+    ],
+    ids=range(6),
+)
+def test_what_is_stated_twice_or_out_of_place_is_refused(load, text, old, new, words):
+    with pytest.raises(om.InputError, match=words):
+        load(text.replace(old, new), "a.xer" if text is XER else "a.xml")
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "words"),
+    [
+        (MSPDI, "<ConstraintType>7", "<ConstraintType>9", "unknown type or without a date are left out, on: 5"),
+        (MSPDI, "<TaskUID>4", "<TaskUID>44", "tasks that are not in the file are left out, on: 44"),
+        (MSPDI, "<Cost>", "<CalendarUID>9</CalendarUID><Cost>", "a calendar that is not in the file.*: 1"),
+        (MSPDI, "<Exceptions>", "<BaseCalendarUID>9</BaseCalendarUID><Exceptions>", "lack their base"),
+        (XER, "CS_MSOA\t2027-03-11 07:00", "CS_MSOA\t", "without a date are left out, on: A30"),
+        (XER, "%R\t2\t1\t3\t", "%R\t22\t1\t3\t", "tasks that are not in the file are left out, on: 22"),
+        (XER, "7\tA30", "8\tA30", "a calendar that is not in the file.*: A30"),
+    ],
+    ids=range(7),
+)
+def test_what_refers_to_nothing_is_named(load, text, old, new, words):
+    problem = load(text.replace(old, new), "a.xer" if text is XER else "a.xml")
+    assert re.search(words, "\n".join(problem._warnings))

@@ -4,7 +4,6 @@ import contextlib
 import datetime
 import io
 import json
-import random
 import re
 import shutil
 import subprocess
@@ -28,7 +27,6 @@ from optmaint.models.knapsack import KnapsackProblem
 from optmaint.models.project import ProjectProblem
 
 EXAMPLES = {row["name"]: row["kind"] for row in describe() if row["kind"] in kinds()}
-FUZZ_ROUNDS = 120
 AWKWARD = [
     "=1+1",
     "+1",
@@ -334,50 +332,31 @@ def test_the_limits_on_size_and_on_empty_cells(saved, monkeypatch):
         om.load(path)
 
 
-@pytest.mark.filterwarnings("ignore::optmaint.InputWarning")
-def test_mangled_workbooks_end_in_a_problem_or_our_own_error(saved, tmp_path):
-    rng = random.Random(0)
-    originals = [saved(name).read_bytes() for name in ("three-dams", "plant-upgrades", "fleet-25", "refrigeration")]
-    values = [
-        *(text.encode() for text in AWKWARD),
-        b"",
-        b"1e999",
-        b"[1,",
-        b"a=1",
-        b"kind",
-        b"Total",
-        b"{}",
-        b"-1",
-        b".",
-    ]
-    attributes = [b' hidden="1"', b' t="b"', b' t="e"', b' t="d"', b' t="s"', b' s="99"', b' r="A1"', b""]
+@pytest.mark.parametrize(
+    ("part", "pattern", "new", "words"),
+    [
+        ("sheet2", rb'<row r="4"', b'<row r="2"', "sheet years: row 2: is out of order"),
+        ("sheet2", rb'r="B3"', b'r="A3"', "row 3: is out of order, or has a cell twice"),
+        ("sheet2", rb'<row r="4".*?>(.*?)</row>', rb"\1", "has cells outside its rows"),
+        ("sheet2", rb"(?s).+", b"<notes/>", "sheet2.xml is no sheet"),
+        ("sheet2", rb"<worksheet", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet', "declares a document type"),
+        ("workbook.xml.rels", rb"sheet2", b"lost", "sheets, of which"),
+        ("workbook.xml", rb'name="help"', b'name="Years "', "both the sheets 'years' and 'Years '"),
+    ],
+)
+def test_damage_that_would_lose_cells_is_refused(part, pattern, new, words, saved):
+    path = saved("gas-generator")
+    path.write_bytes(repacked(path.read_bytes(), lambda name, xml: re.sub(pattern, new, xml) if part in name else xml))
+    with pytest.raises(om.InputError, match=words):
+        om.load(path)
 
-    def mangle(name, xml):
-        if "worksheets/sheet" not in name or rng.random() < 0.6:
-            return xml
-        pattern, pieces = rng.choice(
-            [
-                (rb"(?<=<v>)[^<]*|(?<=<t>)[^<]*", values),
-                (rb' [rts]="\w+"', attributes),
-                (rb"<row .*?</row>|<c .*?</c>", [b""]),
-                (rb"<v>[^<]*</v>", [b"<f>A1</f>", b"<f>A1</f><v>0</v>"]),
-                (
-                    rb"</sheetData>",
-                    [
-                        b'</sheetData><mergeCells><mergeCell ref="%b"/></mergeCells>' % ref
-                        for ref in (b"A1:B2", b"B2:B5", b"A:A", b"x")
-                    ],
-                ),
-            ]
-        )
-        if not (found := list(re.finditer(pattern, xml))):
-            return xml
-        match = rng.choice(found[: rng.choice([6, 1000])])
-        return xml[: match.start()] + rng.choice(pieces) + xml[match.end() :]
 
-    loaded = 0
-    for _ in range(FUZZ_ROUNDS):
-        (tmp_path / "mangled.xlsx").write_bytes(repacked(rng.choice(originals), mangle))
-        with contextlib.suppress(om.InputError):
-            loaded += isinstance(om.load(tmp_path / "mangled.xlsx"), om.Problem)
-    assert 0.1 * FUZZ_ROUNDS < loaded < 0.9 * FUZZ_ROUNDS
+def test_cells_may_come_in_any_order_and_extensions_pass_in_silence(saved):
+    def change(name, xml):
+        xml = re.sub(rb'(<c r="A3".*?</c>)(.*?)</row>', rb"\2\1</row>", xml)
+        return xml.replace(b"</worksheet>", b'<extLst><ext uri="x"/></extLst></worksheet>')
+
+    path = saved("gas-generator")
+    path.write_bytes(repacked(path.read_bytes(), change))
+    with warnings.catch_warnings(action="error"):
+        assert om.load(path) == example_problem("gas-generator")

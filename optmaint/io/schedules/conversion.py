@@ -60,6 +60,7 @@ class _Conversion:
         self._now = self._time(max(schedule.start, schedule.status or max(actuals, default=schedule.start)))
         self._last_date = max([schedule.start, *(task.finish for task in tasks.values() if task.finish)]).date()
         self._agrees: dict[int, bool] = {}
+        self._outermost: dict[tuple[str, str], str] = {}  # by summary and end
         self._causes = {key: task.cause for key, task in self._work.items() if task.cause}
         self._ids = self._unique_ids()
         self._names = self._unique_resource_names()
@@ -158,9 +159,11 @@ class _Conversion:
             return inner
         what = "a link or date that may concern any task within a summary is put on its first or last in the file, for"
         self._note(what, self._schedule.tasks[key].title)
-        if end == "S":
-            return [min(inner, key=lambda key: self._work[key].start or Moment.max)]
-        return [max(inner, key=lambda key: self._work[key].finish or Moment.min)]
+        if (key, end) not in self._outermost:
+            first = min(inner, key=lambda key: self._work[key].start or Moment.max)
+            last = max(inner, key=lambda key: self._work[key].finish or Moment.min)
+            self._outermost |= {(key, "S"): first, (key, "F"): last}
+        return [self._outermost[key, end]]
 
     def _links(self) -> dict[str, list[tuple[str, str, float]]]:
         links: dict[str, list[tuple[str, str, float]]] = {key: [] for key in self._work}

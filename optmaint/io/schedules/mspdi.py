@@ -8,10 +8,22 @@ from typing import Literal
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from optmaint.core.documents import read_bytes
+from optmaint.core.documents import Attachment
 from optmaint.core.errors import InputError, shorten
 from optmaint.io.schedules.clock import FileCalendar, tidy_hours
-from optmaint.io.schedules.records import Fields, FileResource, Schedule, Task, TaskLink, limits_of
+from optmaint.io.schedules.records import (
+    NO_CALENDAR,
+    NO_CONSTRAINT,
+    NO_TASK,
+    Fields,
+    FileResource,
+    Schedule,
+    Task,
+    TaskLink,
+    by_key,
+    limits_of,
+    require_few_special_days,
+)
 from optmaint.models.project.calendars import Hours
 
 LINK_TYPES = ("FF", "FS", "SF", "SS")
@@ -32,10 +44,9 @@ _AS_LATE_AS_POSSIBLE = "1"
 _ELAPSED_FORMATS = {str(code + estimated) for code in (4, 6, 8, 10, 12) for estimated in (0, 32)}
 _PERCENT_FORMATS = {"19", "20", "51", "52"}
 _NO_RESOURCE = "-65535"
+_NO_CALENDAR = ("", "-1", "0")
 _PART = r"(?:([0-9]{1,12}(?:\.[0-9]{1,20})?)%s)?"
 _DURATION = re.compile(f"P{_PART % 'D'}(?:T{_PART % 'H'}{_PART % 'M'}{_PART % 'S'})?")
-_MOST_EXCEPTION_DAYS = 500_000
-"""In all calendars together, with those that each inherits."""
 
 
 def read_mspdi(path: Path) -> Schedule:
@@ -69,10 +80,8 @@ def parse(path: Path) -> Element:
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(" ")[2])
     parser.CharacterDataHandler = builder.data
     try:
-        parser.Parse(read_bytes(path).lstrip(b" \t\r\n"), True)
-    except InputError:
-        raise
-    except (expat.ExpatError, LookupError, ValueError) as error:
+        parser.Parse(Attachment.read(path).text.lstrip(), True)
+    except expat.ExpatError as error:
         raise InputError(f"is not valid XML: {error}") from None
     root = builder.close()
     if root.tag == "APIBusinessObjects":
@@ -84,7 +93,13 @@ def parse(path: Path) -> Element:
 
 def fields_of(element: Element, place: str) -> Fields:
     """The texts of an element's children."""
-    return Fields({child.tag: child.text or "" for child in element}, place)
+    return Fields(((child.tag, child.text or "") for child in element), place)
+
+
+def _by_uid(root: Element, path: str, what: str) -> dict[str, Element]:
+    elements = root.findall(path)
+    keys = by_key((fields_of(item, f"{what} number {number}") for number, item in enumerate(elements, 1)), "UID")
+    return dict(zip(keys, elements, strict=True))
 
 
 class _Reader:
@@ -93,6 +108,7 @@ class _Reader:
         self._project = fields_of(root, "the project")
         self._exception_days = 0
         self._unread_calendars: list[str] = []
+        self._baseless_calendars: list[str] = []
         self._calendars = self._read_calendars()
 
     def read(self) -> Schedule:
@@ -107,6 +123,8 @@ class _Reader:
             schedule.note("the project has no calendar, so Monday to Friday is assumed, with 8 hours a day")
         for name in self._unread_calendars:
             schedule.note("recurring exceptions and special work weeks are left out of these calendars", name)
+        for name in self._baseless_calendars:
+            schedule.note("these calendars lack their base, so it is taken as Monday to Friday, with 8 hours", name)
         self._read_tasks(schedule)
         self._read_assignments(schedule)
         return schedule
@@ -131,6 +149,10 @@ class _Reader:
             task.parent = summaries[-1][1] if summaries else None
             summaries.append((level, key))
             schedule.tasks[key] = task
+            if fields.text("CalendarUID") not in _NO_CALENDAR and not task.calendars:
+                schedule.note(NO_CALENDAR, task.title)
+            if fields.text("ConstraintType") not in ("", "0", _AS_LATE_AS_POSSIBLE) and not task.limits:
+                schedule.note(NO_CONSTRAINT, task.title)
             if fields.text("Deadline"):
                 schedule.note("deadline marks, which hold nothing back in MS Project either, are left out", task.title)
             if fields.is_set("Summary") and fields.number("FixedCost"):
@@ -162,23 +184,28 @@ class _Reader:
         return task
 
     def _read_assignments(self, schedule: Schedule) -> None:
-        resources = {}
-        for element in self._root.iterfind("Resources/Resource"):
-            key = fields_of(element, "a resource").key("UID")
-            resources[key] = element, fields_of(element, f"resource {shorten(key, 20)}")
-        for assignment in self._root.iterfind("Assignments/Assignment"):
-            fields = fields_of(assignment, "an assignment")
+        elements = _by_uid(self._root, "Resources/Resource", "resource")
+        resources = {key: fields_of(element, f"resource {shorten(key, 20)}") for key, element in elements.items()}
+        periods = "AvailabilityPeriods/AvailabilityPeriod"
+        changing = {key for key, element in elements.items() if len(element.findall(periods)) > 1}
+        all_tasks = {task.findtext("UID", "").strip() for task in self._root.iterfind("Tasks/Task")}
+        for number, assignment in enumerate(self._root.iterfind("Assignments/Assignment"), 1):
+            fields = fields_of(assignment, f"assignment number {number}")
             task, key = schedule.tasks.get(fields.text("TaskUID")), fields.text("ResourceUID")
-            if task is None or key in (_NO_RESOURCE, ""):
+            if key in (_NO_RESOURCE, ""):
+                continue
+            if fields.text("TaskUID") not in all_tasks:
+                schedule.note(NO_TASK, fields.name("TaskUID"))
+            if task is None:
                 continue
             if key not in resources:
                 raise fields.fault("ResourceUID", "names no resource")
-            element, resource = resources[key]
+            resource = resources[key]
             name = resource.name("Name") or f"resource {key}"
             if resource.text("Type") not in ("", "1") or resource.is_set("IsCostResource"):
                 schedule.note("materials and costs have no limit in the file, so only their cost is kept", name)
                 continue
-            if len(element.findall("AvailabilityPeriods/AvailabilityPeriod")) > 1:
+            if key in changing:
                 schedule.note(
                     "the availability of these resources changes, and their present one is used throughout", name
                 )
@@ -186,15 +213,17 @@ class _Reader:
             task.uses[key] = task.uses.get(key, 0.0) + fields.number("Units", 1.0)
             if calendar := self._calendars.get(resource.text("CalendarUID")):
                 task.calendars.append(calendar)
+            elif resource.text("CalendarUID") not in _NO_CALENDAR:
+                schedule.note(NO_CALENDAR, name)
 
     def _read_calendars(self) -> dict[str, FileCalendar]:
         """A calendar takes from its base whatever it does not state. A base has no base itself."""
-        elements = {
-            fields_of(item, "a calendar").key("UID"): item for item in self._root.iterfind("Calendars/Calendar")
-        }
+        elements = _by_uid(self._root, "Calendars/Calendar", "calendar")
         bases = {key: item.findtext("BaseCalendarUID", "").strip() for key, item in elements.items()}
         calendars: dict[str, FileCalendar] = {}
         for key in sorted(elements, key=lambda key: bases[key] in elements):
+            if bases[key] not in calendars and bases[key] not in (key, *_NO_CALENDAR):
+                self._baseless_calendars.append(fields_of(elements[key], "a calendar").name("Name") or key)
             calendars[key] = self._read_calendar(elements[key], calendars.get(bases[key], FileCalendar()))
         return calendars
 
@@ -214,6 +243,8 @@ class _Reader:
                 self._unread_calendars.append(name)
             elif (period := day.find("TimePeriod")) is not None:
                 exceptions |= dict.fromkeys(self._dates(fields_of(period, place)), hours)
+            else:
+                raise fields.fault("TimePeriod", "is required, unless the DayType is from 1 to 7")
         if not exceptions and tuple(week) == base.week:
             return base
         self._count_days(len(base.exceptions))
@@ -223,14 +254,14 @@ class _Reader:
         first, last = period.moment("FromDate"), period.moment("ToDate")
         if first is None or last is None:
             raise period.fault("FromDate" if first is None else "ToDate", "is required")
-        count = max((last.date() - first.date()).days + 1, 0)
+        if (count := (last.date() - first.date()).days + 1) < 1:
+            raise period.fault("ToDate", "must not be before FromDate")
         self._count_days(count)
         return (first.date() + datetime.timedelta(days) for days in range(count))
 
     def _count_days(self, count: int) -> None:
         self._exception_days += count
-        if self._exception_days > _MOST_EXCEPTION_DAYS:
-            raise InputError(f"its calendars have more than the limit of {_MOST_EXCEPTION_DAYS:,} special days")
+        require_few_special_days(self._exception_days)
 
 
 def _read_hours(day: Element, place: str) -> Hours:

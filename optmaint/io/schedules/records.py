@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -17,6 +17,12 @@ _LARGEST = 1e15
 _TIME_OF_DAY = re.compile(r"([01]?[0-9]|2[0-4]):([0-5][0-9])(?::[0-9]{2})?")
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_NAME = 900
+_MOST_SPECIAL_DAYS = 500_000
+
+# Notes that both readers make.
+NO_CALENDAR = "a calendar that is not in the file, or has no hours, is taken to be the project's, on"
+NO_CONSTRAINT = "constraints of an unknown type or without a date are left out, on"
+NO_TASK = "assignments to tasks that are not in the file are left out, on"
 
 
 class TaskLink(NamedTuple):
@@ -107,12 +113,18 @@ class Schedule:
 class Fields:
     """The named texts of one record. An error names the record and the field."""
 
-    def __init__(self, texts: Mapping[str, str], place: str) -> None:
-        self._texts = texts
+    def __init__(self, texts: Iterable[tuple[str, str]], place: str) -> None:
+        self._texts: dict[str, str] = {}
+        self._in_conflict = set()
         self._place = place
+        for name, text in texts:
+            if (first := self._texts.setdefault(name, text)) is not text and first.strip() != text.strip():
+                self._in_conflict.add(name)
 
     def text(self, name: str) -> str:
         """Empty if the field is absent."""
+        if name in self._in_conflict:
+            raise InputError("is given twice, with different values", (self._place, name))
         return self._texts.get(name, "").strip()
 
     def name(self, name: str) -> str | None:
@@ -162,6 +174,21 @@ class Fields:
         """The error for a field."""
         given = f" (got {shorten(self.text(name))!r})" if self.text(name) else ""
         return InputError(reason + given, (self._place, name))
+
+
+def by_key(records: Iterable[Fields], name: str) -> dict[str, Fields]:
+    """Records by a field that each must have, and no two may share."""
+    found: dict[str, Fields] = {}
+    for record in records:
+        if found.setdefault(record.key(name), record) is not record:
+            raise record.fault(name, "appears more than once")
+    return found
+
+
+def require_few_special_days(count: int) -> None:
+    """`count` is that of all calendars together, with those that each inherits."""
+    if count > _MOST_SPECIAL_DAYS:
+        raise InputError(f"its calendars have more than the limit of {_MOST_SPECIAL_DAYS:,} special days")
 
 
 def limits_of(end: Literal["start", "finish"], sides: str, moment: Moment) -> list[Limit]:

@@ -9,7 +9,20 @@ from typing import Literal
 from optmaint.core.documents import read_text
 from optmaint.core.errors import InputError, shorten
 from optmaint.io.schedules.clock import FileCalendar, tidy_hours
-from optmaint.io.schedules.records import Fields, FileResource, Limit, Schedule, Task, TaskLink, limits_of
+from optmaint.io.schedules.records import (
+    NO_CALENDAR,
+    NO_CONSTRAINT,
+    NO_TASK,
+    Fields,
+    FileResource,
+    Limit,
+    Schedule,
+    Task,
+    TaskLink,
+    by_key,
+    limits_of,
+    require_few_special_days,
+)
 from optmaint.models.project.calendars import Hours
 
 _Tables = dict[str, list[Fields]]
@@ -36,7 +49,7 @@ _CALENDAR_PART = re.compile(r"\|\|(DaysOfWeek|Exceptions|[0-9]{1,9})\(([^()]{0,4
 def read_xer(path: Path) -> Schedule:
     """The file's activities, resources and calendars. Several projects become one network."""
     tables = _read_tables(read_text(path))
-    projects = {row.key("proj_id"): row for row in tables["PROJECT"] if row.text("export_flag") != "N"}
+    projects = by_key((row for row in tables["PROJECT"] if row.text("export_flag") != "N"), "proj_id")
     rows = [row for row in tables["TASK"] if row.text("proj_id") in projects]
     starts = {key: start for key, row in projects.items() if (start := row.moment("plan_start_date"))}
     if not rows or not starts:
@@ -62,6 +75,10 @@ def read_xer(path: Path) -> Schedule:
         if row.key("task_id") in schedule.tasks:
             raise row.fault("task_id", "appears more than once")
         schedule.tasks[row.key("task_id")] = task
+        if row.text("clndr_id") and not task.calendars and calendar is not None:
+            schedule.note(NO_CALENDAR, task.title)
+        if any(_is_unread(row, suffix) for suffix in ("", "2")):
+            schedule.note(NO_CONSTRAINT, task.title)
         must_finish = project.moment("plan_end_date")
         if len(projects) == 1:
             schedule.deadline = must_finish
@@ -87,13 +104,17 @@ def _read_tables(text: str) -> _Tables:
         if mark == "%T":
             table, names = "".join(cells).strip(), None
         elif mark == "%F":
+            if names is not None or not table:
+                raise InputError("names the fields of a table whose line %T is missing", (f"line {number}",))
             names = [cell.strip() for cell in cells]
         elif mark.strip() == "%E":
+            if any(later.startswith(("%T", "%R")) for later in lines[number:]):
+                raise InputError("ends the file, but more rows follow; give one export a file", (f"line {number}",))
             return tables
-        elif table in tables and line.strip():
+        elif (table in tables and line.strip()) or (mark == "%R" and names is None):
             if mark != "%R" or names is None or any(cell.strip() for cell in cells[len(names) :]):
-                raise InputError(f"is not a row of the table {table}", (f"line {number}",))
-            texts = dict(zip(names, (cell.replace('""', '"') for cell in cells), strict=False))
+                raise InputError(f"is not a row of the table {shorten(table)}".rstrip(), (f"line {number}",))
+            texts = zip(names, (cell.replace('""', '"') for cell in cells), strict=False)
             tables[table].append(Fields(texts, f"line {number}"))
     raise InputError("is cut short: it lacks the line %E, with which a Primavera file ends")
 
@@ -126,6 +147,12 @@ def _read_task(row: Fields, calendars: dict[str, FileCalendar]) -> Task:
     return task
 
 
+def _is_unread(row: Fields, suffix: str) -> bool:
+    """Whether an activity's first or second constraint is there, and cannot be used."""
+    constraint = row.text(f"cstr_type{suffix}")
+    return constraint not in ("", "CS_ALAP") and not (constraint in _CONSTRAINTS and row.text(f"cstr_date{suffix}"))
+
+
 def _read_links(tables: _Tables, schedule: Schedule) -> None:
     for row in tables["TASKPRED"]:
         if row.text("pred_type") not in _LINK_TYPES:
@@ -142,13 +169,16 @@ def _read_assignments(
     tables: _Tables, schedule: Schedule, calendars: dict[str, FileCalendar], resource_dependent: set[str]
 ) -> None:
     """Only an activity that is `resource_dependent` follows its resources' calendars."""
-    resources = {row.key("rsrc_id"): row for row in tables["RSRC"]}
+    resources = by_key(tables["RSRC"], "rsrc_id")
+    all_tasks = {row.text("task_id") for row in tables["TASK"]}
     rates: dict[str, list[Fields]] = {}
     for row in tables["RSRCRATE"]:
         rates.setdefault(row.text("rsrc_id"), []).append(row)
     for row in [*tables["PROJCOST"], *tables["TASKRSRC"]]:
         if task := schedule.tasks.get(row.text("task_id")):
             task.cost += row.number("target_cost")
+        elif row.text("task_id") not in all_tasks:
+            schedule.note(NO_TASK, row.name("task_id"))
     for row in tables["TASKRSRC"]:
         task, key = schedule.tasks.get(row.text("task_id")), row.text("rsrc_id")
         if task is None:
@@ -161,7 +191,8 @@ def _read_assignments(
         if resource.text("rsrc_type") == "RT_Mat":
             schedule.note("materials have no stock in the file, so only their cost is kept", name)
             continue
-        schedule.resources[key] = FileResource(name, _limit(rates.get(key, []), schedule, name))
+        if key not in schedule.resources:
+            schedule.resources[key] = FileResource(name, _limit(rates.get(key, []), schedule, name))
         task.uses[key] = task.uses.get(key, 0.0) + row.number("remain_qty_per_hr", row.number("target_qty_per_hr"))
         if row.text("task_id") in resource_dependent and (calendar := calendars.get(resource.text("clndr_id"))):
             task.calendars.append(calendar)
@@ -183,11 +214,14 @@ def _limit(rates: list[Fields], schedule: Schedule, name: str) -> float | None:
 
 def _read_calendars(rows: list[Fields]) -> dict[str, FileCalendar]:
     """A calendar may have a global one as its base, whose exceptions it shares."""
-    own = {row.key("clndr_id"): calendar for row in rows if (calendar := _read_calendar(row))}
+    own = {key: calendar for key, row in by_key(rows, "clndr_id").items() if (calendar := _read_calendar(row))}
     calendars = {}
+    inherited = 0
     for row in rows:
         calendar, base = own.get(row.key("clndr_id")), own.get(row.text("base_clndr_id"))
         if calendar and base:
+            inherited += len(base.exceptions)
+            require_few_special_days(inherited)
             calendar = FileCalendar(calendar.week, base.exceptions | calendar.exceptions)
         if found := calendar or base:
             calendars[row.key("clndr_id")] = found
@@ -202,7 +236,7 @@ def _read_calendar(row: Fields) -> FileCalendar | None:
     section = ""
     for name, text in _CALENDAR_PART.findall(row.text("clndr_data")):
         parts = text.split("|")
-        attributes = Fields(dict(zip(parts[::2], parts[1::2], strict=False)), place)
+        attributes = Fields(zip(parts[::2], parts[1::2], strict=False), place)
         if not name.isdigit():
             section = name
         elif attributes.text("s"):

@@ -10,6 +10,10 @@ MOST_DEPTH = 100
 
 _REMARKS = ("label", "attributes")
 """These elements describe another, and change no answer."""
+_REFERENCES = ("event", "gate", "basic-event", "house-event", "parameter")
+_LEAVES = frozenset((*_REFERENCES, "constant", "bool", "int", "float", "system-mission-time"))
+"""These say all in their attributes, so nothing inside them would be read."""
+
 _OWN_ENTITY = re.compile(r"&(?!#|(?:amp|lt|gt|quot|apos);)[^\s&;<>]+;")
 
 
@@ -66,10 +70,17 @@ def parse(text: str, source: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag, attributes, [], source, parser.CurrentLineNumber)
         if tag not in _REMARKS:
+            if path[-1].tag in _LEAVES:
+                raise refuse(f"<{path[-1].tag}> must be empty, and holds <{shorten(tag)}>")
             path[-1].children.append(element)
         path.append(element)
         if len(path) > MOST_DEPTH:
             raise refuse(f"is nested deeper than the limit of {MOST_DEPTH} levels")
+
+    def characters(data: str) -> None:
+        # Without its constant, a house event would count as false.
+        if path[-1].tag == "define-house-event" and not data.isspace():
+            raise refuse(f'the text {shorten(data.strip())!r} is no value; write <constant value="true"/> or "false"')
 
     def doctype(_name: str, system_id: str | None, _public_id: str | None, has_declarations: int) -> None:
         # Under an outside DTD, which is never read, the parser would drop a reference to an entity without a word.
@@ -78,6 +89,7 @@ def parse(text: str, source: str) -> Element:
 
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: path.pop()
+    parser.CharacterDataHandler = characters
     parser.StartDoctypeDeclHandler = doctype
     blank_start = text[: len(text) - len(text.lstrip())]  # which XML forbids before its declaration, but editors leave
     try:

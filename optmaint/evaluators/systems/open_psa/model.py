@@ -165,6 +165,8 @@ class _Reader:
         if formula.tag != "event" and formula.tag not in _EVENT_KINDS:
             return self._add(self._gate(formula, owner))
         kind = formula.attributes.get("type", formula.tag)
+        if kind not in ("event", *_EVENT_KINDS):
+            raise formula.error(unknown("type of event", kind, _EVENT_KINDS))
         kinds = _EVENT_KINDS if kind == "event" else (kind,)
         if found := self._find(kinds, formula, owner.scope):
             return self._in_place_of.get(found.name, found.name)
@@ -270,28 +272,30 @@ class _Reader:
             self._in_place_of[member.name] = self._add(NamedGate("", "or", [member.name, name]))
 
     def _phases(self, alignment: _Definition) -> list[Mode]:
-        modes: list[Mode] = []
+        modes: dict[str, Mode] = {}
         for phase in alignment.element.arguments(owner=alignment.name):
             if phase.tag != "define-phase":
                 raise phase.unsupported(alignment.name)
             name = phase.get("name")
-            house = {}
+            house: dict[str, int] = {}
             for setting in phase.children:
                 if setting.tag != "set-house-event":
                     raise setting.unsupported(name)
                 if (found := self._find(["house-event"], setting, ())) is None:
                     raise self._undefined("house event", ["house-event"], setting, name)
-                house[found.name] = _constant(setting, name)
+                value = _constant(setting, name)
+                if house.setdefault(found.name, value) != value:
+                    raise setting.error(f"{shorten(name)!r} sets {shorten(found.name)!r} both true and false")
             if not 0 <= (share := read_number(phase, "time-fraction")) <= 1:
                 raise phase.error(f"the time-fraction of {shorten(name)!r} must be from 0 to 1")
-            if any(mode.name == name for mode in modes):
+            if name in modes:
                 raise phase.error(f"the phase {shorten(name)!r} is defined twice")
-            modes.append(Mode(name=name, duration=share, house=house))
-        if abs((total := math.fsum(mode.duration for mode in modes)) - 1) > _PHASES_SUM:
+            modes[name] = Mode(name=name, duration=share, house=house)
+        if abs((total := math.fsum(mode.duration for mode in modes.values())) - 1) > _PHASES_SUM:
             raise alignment.element.error(
                 f"the time fractions of {shorten(alignment.name)!r} add up to {total:g}, not 1"
             )
-        return modes
+        return list(modes.values())
 
 
 def _part(element: Element, tag: str) -> Element:
