@@ -1,4 +1,4 @@
-"""Monotone callbacks on a user's own model, beside a plain search of the same kind and a MILP.
+"""Monotone callbacks on a user's own model, beside a plain search of the same kind, a MILP and SCIP.
 
 Each subsystem gets 0 to 8 units and needs one or two working. The system must be up 95% of the time, at least cost.
 """
@@ -14,10 +14,14 @@ from scipy import optimize, stats
 import optmaint as om
 from optmaint.solvers.callbacks.branch_reduce_bound import BranchReduceBound
 from tests.benchmarks.harness import Measurement, duration, timed
+from tests.benchmarks.peers import beside_each
+from tests.benchmarks.plain.redundancy import cheapest_on_scip
 from tests.solvers.small_models import integer_model
 
 TARGET, MOST = 0.95, 8
 SEEDS = (1, 2, 3, 4)
+SHARES = (0.5, 0.3, 0.2)
+"""Of the time, at each level of demand."""
 
 
 class System:
@@ -115,27 +119,33 @@ def black_boxes():
             f"plain branch-reduce-bound: {duration(baseline)}; least ratio {min(ratios):.2g}",
             baseline / seconds,
         )
+    taken = sum(timed(system.milp, system.costs)[1] for system in systems)
+    yield Measurement(
+        "callbacks: the same, where the peer is told that the box is a product",
+        f"all optimal, {duration(seconds)}",
+        f"SciPy's HiGHS on the logarithms: {duration(taken)}",
+        taken / seconds,
+    )
 
 
 def dear_calls():
     """Outer approximation makes the same calls whatever they take, so it is counted without the wait."""
-    for size in (6, 10):
-        systems = [System(size, seed) for seed in (size, 1)]
+    systems = [System(6, seed) for seed in (6, 1)]
 
-        def slow(system):
-            return lambda units: time.sleep(0.05) or system.availability(units)
+    def slow(system):
+        return lambda units: time.sleep(0.05) or system.availability(units)
 
-        ours = [system.solve(slow(system), time_limit=300) for system in systems]
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(BranchReduceBound, "can_take", lambda _: False)
-            cuts = [system.solve() for system in systems]
-        calls, others = ([result.run["evaluator_calls"] for result in results] for results in (ours, cuts))
-        yield Measurement(
-            f"callbacks: {size} subsystems at 50 ms a call, two seeds",
-            f"{', '.join({result.status for result in ours})}, {calls[0]:,} and {calls[1]:,} calls",
-            f"cuts alone: {others[0]:,} and {others[1]:,} calls",
-            None,
-        )
+    ours = [system.solve(slow(system), time_limit=300) for system in systems]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BranchReduceBound, "can_take", lambda _: False)
+        cuts = [system.solve() for system in systems]
+    assert [result.objective for result in ours] == [result.objective for result in cuts]
+    calls, others = ([result.run["evaluator_calls"] for result in results] for results in (ours, cuts))
+    yield Measurement(
+        "callbacks: 6 subsystems at 50 ms a call, two seeds",
+        f"{', '.join({result.status for result in ours})}, {calls[0]:,} and {calls[1]:,} calls",
+        f"cuts alone: {others[0]:,} and {others[1]:,} calls",
+    )
 
 
 def tables():
@@ -154,7 +164,7 @@ def tables():
     yield Measurement(
         "tabulate: 100 subsystems, five seeds",
         f"all optimal, {duration(solving)}, after {duration(building)} to build",
-        f"scipy.optimize.milp: {duration(baseline)}",
+        f"SciPy's HiGHS: {duration(baseline)}",
         baseline / solving,
     )
 
@@ -165,21 +175,26 @@ def demand_curves():
         model.log_up = pyo.Var(range(3))
         model.sums = pyo.Constraint(range(3), rule=lambda m, level: m.log_up[level] == system.log_sum(m, level))
         served = om.CallbackConstraint(
-            lambda logs: np.exp(logs) @ [0.5, 0.3, 0.2], model.log_up, at_least=TARGET, shape="increasing"
+            lambda logs: np.exp(logs) @ SHARES, model.log_up, at_least=TARGET, shape="increasing"
         )
         return om.solve(model, constraints=[served])
 
-    runs = [timed(solve, System(20, seed)) for seed in (20, *SEEDS)]
-    statuses, seconds = {result.status for result, _ in runs}, [taken for _, taken in runs]
-    yield Measurement(
+    def on_scip(system):
+        reached = np.stack([system.reaching(extra) for extra in range(3)], axis=2)
+        costs = np.outer(system.costs, np.arange(MOST + 1))
+        listed = np.dstack([costs, -np.log(np.maximum(reached, 1e-9))])
+        fits = reached @ SHARES >= TARGET
+        return cheapest_on_scip([table[kept] for table, kept in zip(listed, fits, strict=True)], SHARES, TARGET)
+
+    systems = [System(20, seed) for seed in (20, *SEEDS)]
+    yield beside_each(
         "tabulate and a callback: 20 subsystems under three levels of demand, five seeds",
-        f"{', '.join(statuses)}, {duration(min(seconds))} to {duration(max(seconds))} with building",
-        "",
-        None,
+        [timed(solve, system) for system in systems],
+        [("SCIP", *timed(on_scip, system)) for system in systems],
     )
 
 
 def measure():
     System(6, 0).solve()  # the solvers' modules load here
-    for part in (black_boxes, tables, demand_curves, dear_calls):
+    for part in (black_boxes, dear_calls, tables, demand_curves):
         yield from part()

@@ -63,8 +63,6 @@ def published_optima(folder, published):
     return Measurement(
         f"PSPLIB j10mm, j20mm, j30 and Patterson, {len(files)} files",
         f"{proven} published optima proven; slowest {duration(slowest)}, with what one more unit would save",
-        "not run",
-        None,
     )
 
 
@@ -78,8 +76,6 @@ def large_shutdown():
     return Measurement(
         "5,000 activities with 20 resources",
         f"first plan {first['best']:,.0f} after {duration(wait)}; then {outcome(result, seconds)}; {peak / 1e6:.0f} MB",
-        "not run",
-        None,
     )
 
 

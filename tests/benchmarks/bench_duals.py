@@ -1,4 +1,4 @@
-"""The share of the LP gap that each dual closes on OR-Library's knapsacks, beside HiGHS's root bound."""
+"""OR-Library's knapsacks: the share of the LP gap that each dual closes beside HiGHS's root, and their optima."""
 
 import csv
 import statistics
@@ -8,7 +8,8 @@ import numpy as np
 
 import optmaint as om
 from optmaint.io.or_library import read_knapsacks
-from tests.benchmarks.harness import Measurement, duration, outcome, timed
+from tests.benchmarks.harness import Measurement, duration, timed
+from tests.benchmarks.peers import Program, beside, beside_each, on
 from tests.outside_data import outside_data
 
 TIME_LIMIT = 30
@@ -37,7 +38,7 @@ def instances(name):
 
 
 def gap_closed(name, stride):
-    """One row on the mean shares and times. Also returns the times of the duals, and how many were finished."""
+    """One row on the mean shares and times."""
     shares, ours, theirs, lagrangian, finished = [], [], [], [], 0
     for problem, best in instances(name)[::stride]:
         found, seconds = timed(om.bounds, problem, time_limit=TIME_LIMIT)
@@ -50,36 +51,25 @@ def gap_closed(name, stride):
         finished += all(found.solved.values())
     closed, mean = [f"{share:.0%}" for share in np.mean(shares, axis=0)], statistics.mean
     ahead = sum(network > root + 1e-6 for _, network, root in shares)
-    row = Measurement(
-        f"{name}, {len(ours)} of {len(instances(name))} knapsacks: mean share of the LP gap closed, and mean time",
+    return Measurement(
+        f"dual bounds: {len(ours)} knapsacks of {name}, mean share of the LP gap closed, and mean time",
         f"Lagrangian {closed[0]}, after {duration(mean(lagrangian))}; network {closed[1]}, {duration(mean(ours))}; "
         f"{finished} finished within {TIME_LIMIT} s",
         f"HiGHS's root {closed[2]}, {duration(mean(theirs))}; looser than the network bound on {ahead}",
-        sum(theirs) / sum(ours),
     )
-    return row, ours, finished
+
+
+def as_matrices(problem):
+    return Program.of(problem.profits, (np.array(problem.weights), -np.inf, problem.capacities), maximise=True)
 
 
 def measure():
-    for name, stride in STRIDES.items():
-        row, times, finished = gap_closed(name, stride)
-        yield row
+    yield from (gap_closed(name, stride) for name, stride in STRIDES.items())
+    small = instances("mknap1")
+    theirs = [on("CP-SAT", as_matrices, problem) for problem, _ in small]
+    for words, method in (("by default", "pyomo"), ("by branch and bound on the dual", "network")):
+        ours = [timed(om.solve, problem, method=method, time_limit=20) for problem, _ in small]
+        assert all(r.objective - 1e-6 <= best <= r.bound + 1e-6 for (r, _), (_, best) in zip(ours, small, strict=True))
+        yield beside_each(f"knapsack: the 7 of mknap1, {words}", ours, theirs)
     problem = instances("mknapcb1")[1][0]
-    yield Measurement(
-        "all three duals of a 100 x 5 knapsack (mknapcb1)",
-        f"{finished} of {len(times)} done; median {duration(statistics.median(times))}, most {duration(max(times))}",
-        f"HiGHS solves 5.100-01 outright: {outcome(*timed(om.solve, problem))}",
-        None,
-    )
-    small, seconds, proven = instances("mknap1"), {}, {}
-    for method in ("network", "pyomo"):
-        runs = [(*timed(om.solve, problem, method=method, time_limit=20), best) for problem, best in small]
-        assert all(r.objective - 1e-6 <= best <= r.bound + 1e-6 for r, _, best in runs)
-        seconds[method] = sum(time for _, time, _ in runs)
-        proven[method] = sum(r.status == "optimal" and abs(r.objective - best) < 1e-6 for r, _, best in runs)
-    yield Measurement(
-        "mknap1 by branch and bound on the dual",
-        f"{proven['network']} optima proven, {duration(seconds['network'])}",
-        f"HiGHS, the default: {proven['pyomo']} proven, {duration(seconds['pyomo'])}",
-        seconds["pyomo"] / seconds["network"],
-    )
+    yield beside("knapsack: 5.100-01 of mknapcb1", *timed(om.solve, problem), *on("HiGHS", as_matrices, problem))

@@ -94,12 +94,11 @@ def million():
         "Weibull fit of a million records in a DataFrame",
         f"{fit.lifetime}, {duration(seconds)}, {whole / 1e6:.0f} MB",
         f"a tenth of them: {tenth / 1e6:.0f} MB",
-        None,
     )
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "records.csv"), index=False, float_format="%.6f")
         fit, seconds = cpu(lambda: om.fit(path, family="weibull"), repeat=1)
-    yield Measurement("the same from a CSV file", f"{fit.lifetime}, {duration(seconds)}", "", None)
+    yield Measurement("the same from a CSV file", f"{fit.lifetime}, {duration(seconds)}")
 
 
 def classes():
@@ -112,7 +111,7 @@ def classes():
         texts = [f"weibull({shape}, {scale})" for shape, scale in pairs]
         assets = rows(name=range(500), lifetime=texts, replacement_cost=planned, failure_cost=costs["failure"])
         ours, seconds = cpu(lambda assets=assets: om.solve(AgeReplacementProblem(assets=assets)))
-        ages, peer_seconds = peer("relife", source, **costs, **lives)
+        ages, peer_seconds = peer("relife", source, 2 if lives else 7, **costs, **lives)
         apart = np.abs(np.ravel(ages) / [row["age"] for row in ours.plan["policy"]] - 1).max()
         yield Measurement(
             f"age replacement of 500 classes, {case}",

@@ -44,7 +44,7 @@ def as_milp(problem):
 def measure():
     ours, seconds = timed(lambda: om.solve(many_designs()), repeat=3)
     value, taken = timed(lambda: as_milp(many_designs()))
-    baseline = f"scipy.optimize.milp: {value:,.7g}, {duration(taken)}"
+    baseline = f"SciPy's HiGHS: {value:,.7g}, {duration(taken)}"
     assert abs(value / ours.objective - 1) < 1e-4
     case = "improvement: 20 designs, 10 trials"
     yield Measurement(case, outcome(ours, seconds), baseline, taken / seconds)

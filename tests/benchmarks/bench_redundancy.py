@@ -6,24 +6,22 @@ import numpy as np
 import pytest
 
 import optmaint as om
-from optmaint.core.run import Run
 from optmaint.evaluators.ugf import UGF, parallel
-from optmaint.solvers.evolutionary.evolution import evolve
 from tests.benchmarks.harness import Measurement, duration, outcome, timed
+from tests.benchmarks.peers import Answer, beside, on
+from tests.benchmarks.plain.redundancy import SCALE, cheapest_on_scip, mix_tables, most_available
 from tests.models.redundancy.cases import fyffe, lev5, outside_table, plant
 
 
-def against_the_genetic_algorithm():
-    result, seconds = timed(lambda: om.solve(lev5(0.975)), repeat=3)
-    runs = [timed(evolve, lev5(0.975).to_pymoo(), Run(600, seed=seed), generations=300) for seed in range(3)]
-    excess = [100 * (found.objectives[0, 0] / result.objective - 1) for found, _ in runs]
-    theirs = min(time for _, time in runs)
-    return Measurement(
-        "redundancy: 5 subsystems, mixed versions",
-        outcome(result, seconds),
-        f"pymoo GA, 100 x 300, three seeds: {min(excess):.1f}% to {max(excess):.1f}% above, {duration(theirs)}",
-        theirs / seconds,
-    )
+def beside_scip(case, problem, repeat=1):
+    theirs = timed(lambda: cheapest_on_scip(*mix_tables(problem), problem.availability), repeat=repeat)
+    return beside(f"redundancy: {case}", *timed(lambda: om.solve(problem.replace()), repeat=repeat), "SCIP", *theirs)
+
+
+def beside_a_milp():
+    name, logs, taken = on("HiGHS without presolve", most_available, fyffe(), repeat=3)
+    answer = Answer(*np.exp(-np.array(logs) / SCALE))
+    return beside("redundancy: Fyffe, weight 191", *timed(lambda: om.solve(fyffe()), repeat=3), name, answer, taken)
 
 
 def against_repyability():
@@ -35,24 +33,13 @@ def against_repyability():
     nodes = dict.fromkeys(options, surpyval.FixedEventProbability.from_params(0.1))
     diagram = peer.NonRepairableRBD(list(itertools.pairwise(["in", *options, "out"])), nodes)
     result, seconds = timed(lambda: om.solve(fyffe()), repeat=3)
-    found, theirs = timed(diagram.allocate_redundancy, options, budget=fyffe().limits, max_units=8, repeat=3)
+    found, theirs = timed(diagram.allocate_redundancy, options, budget=fyffe().limits, max_units=8)
     assert abs(found.reliability - result.objective) < 1e-9
     return Measurement(
         "redundancy: Fyffe, weight 191",
         outcome(result, seconds),
-        f"RePyability, exact: {found.reliability:.7g}, {duration(theirs)}",
+        f"RePyability: {found.reliability:.7g}, optimal, {duration(theirs)}",
         theirs / seconds,
-    )
-
-
-def twenty_subsystems(target):
-    result, seconds = timed(om.solve, plant(1, availability=target))
-    found, theirs = timed(om.solve, plant(1, availability=target), method="pymoo", time_limit=10)
-    return Measurement(
-        f"redundancy: 20 subsystems of 5 versions, target {target}",
-        outcome(result, seconds),
-        f"pymoo GA: {outcome(found, theirs)}",
-        None,
     )
 
 
@@ -67,7 +54,6 @@ def the_front():
         "redundancy: the front of 5 subsystems",
         f"{len(costs):,} points, {'exact' if exact.details['front_is_exact'] else 'approximate'}, {duration(seconds)}",
         f"NSGA-II: {len(points)} points, {reached} on the front, {duration(theirs)}",
-        theirs / seconds,
     )
 
 
@@ -84,14 +70,15 @@ def the_reliability_test_system():
         "UGF: IEEE RTS-79, 8,736 hourly loads",
         f"{hours:.5f} hours, {energy:.1f} MWh, {duration(seconds)}",
         "published: 9.39418 hours",
-        None,
     )
 
 
 def measure():
-    yield twenty_subsystems(0.975)
-    yield twenty_subsystems(0.6)
-    yield against_the_genetic_algorithm()
+    om.solve(om.load("example:pumping-station"))  # the method's modules load here
+    for target in (0.975, 0.6):
+        yield beside_scip(f"20 subsystems of 5 versions, target {target}", plant(1, availability=target))
+    yield beside_scip("5 subsystems, mixed versions", lev5(0.975), repeat=3)
     yield the_front()
     yield the_reliability_test_system()
+    yield beside_a_milp()
     yield against_repyability()

@@ -1,27 +1,30 @@
-"""Fleet renewal beside the rule of the most overdue first, and the wear policies beside pymoo."""
+"""Fleet renewal beside the model of flows on arcs, and the single units beside grids."""
 
 import optmaint as om
 from tests.benchmarks.harness import Measurement, outcome, timed
+from tests.benchmarks.peers import beside, on
+from tests.benchmarks.plain.renewal import arc_flow, every_month, shock_policy_iteration, wear_grid
 from tests.models.renewal.cases import random_fleet
+
+GAP = 5e-3
 
 
 def measure():
-    for assets in (1000, 10_000):
+    om.solve(om.load("example:pump-station"))  # the solvers' modules load here
+    for assets in (100, 1000, 10_000):
+        case = f"fleet renewal: {assets:,} assets over 20 years, to 0.5%"
         fleet = random_fleet(0, assets, 20, 0.03)
-        ours, seconds = timed(om.solve, fleet, gap=5e-3)
-        rule = om.solve(fleet, method="overdue")
-        yield Measurement(
-            f"fleet renewal, {assets:,} assets over 20 years",
-            f"{ours.objective:,.0f}, gap {ours.gap:.2%}, {seconds:.2g} s",
-            f"most overdue first: {rule.objective:,.0f}, {rule.objective / ours.bound - 1:.1%} above the bound",
-            None,
-        )
-    for policy in ("threshold", "predictive"):
-        ours, seconds = timed(om.solve, om.load(f"example:wear-{policy}"))
-        peer, peer_seconds = timed(om.solve, om.load(f"example:wear-{policy}"), method="pymoo")
-        yield Measurement(
-            f"wear inspection, {policy} policy",
-            outcome(ours, seconds),
-            f"pymoo, 40 generations: {outcome(peer, peer_seconds)}",
-            peer_seconds / seconds,
-        )
+        ours = timed(om.solve, fleet, gap=GAP)
+        if assets <= 1000:
+            yield beside(case, *ours, *on("HiGHS without presolve", arc_flow, fleet, GAP), GAP)
+        else:
+            yield Measurement(case, outcome(*ours))
+    for case, example, name, peer, repeat in (
+        ("wear inspection: threshold policy", "wear-threshold", "SciPy's grid and Nelder-Mead", wear_grid, 1),
+        ("wear inspection: predictive policy", "wear-predictive", "SciPy's grid and Nelder-Mead", wear_grid, 1),
+        ("shock replacement", "shocks-discounted", "policy iteration on 500 cells", shock_policy_iteration, 3),
+        ("periodic renewal", "water-pipes", "every month, in NumPy", every_month, 3),
+    ):
+        problem = om.load(f"example:{example}")
+        ours = timed(lambda problem=problem: om.solve(problem.replace()), repeat=repeat)
+        yield beside(case, *ours, name, *timed(peer, problem, repeat=repeat))

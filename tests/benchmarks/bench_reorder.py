@@ -13,7 +13,11 @@ import scipy.signal  # noqa: F401 - loaded before the clock starts, like every l
 import optmaint as om
 from optmaint.models.reorder import ReorderProblem
 from tests.benchmarks.harness import Measurement, duration, outcome
+from tests.benchmarks.peers import beside, on
+from tests.benchmarks.plain.reorder import listed_policies
 from tests.models.reorder.storerooms import car_parts, poisson_parts, storeroom
+
+GAP = 1e-3
 
 
 def solved(fields, **settings):
@@ -24,7 +28,7 @@ def solved(fields, **settings):
 
 def large_storeroom():
     """In a process of its own, so that its peak memory is its own. Linux tells the peak."""
-    result, seconds = solved(storeroom(0, 50_000) | {"budget": 2.3e7}, gap=1e-3, time_limit=600)
+    result, seconds = solved(storeroom(0, 50_000) | {"budget": 2.3e7}, gap=GAP, time_limit=600)
     megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     return outcome(result, seconds), result.details["budget_price"], megabytes
 
@@ -34,18 +38,21 @@ def measure():
         words, price, megabytes = pool.submit(large_storeroom).result()
     assert price > 0, "the budget must bind"
     ours = f"{words}, {megabytes:.0f} MB"
-    yield Measurement("reorder: 50,000 parts under a budget", ours, "", None)
-    result, seconds = solved(storeroom(0, 5000) | {"budget": 2.8e6, "fill_rate": 0.95}, gap=1e-3)
-    case = "reorder: 5,000 parts under a budget and a fill rate, to 0.1%"
-    yield Measurement(case, outcome(result, seconds), "", None)
+    yield Measurement("reorder: 50,000 parts under a budget, to 0.1%", ours)
+    solved({"parts": poisson_parts()[:1]})  # so that the validators are built
+    for case, fields in (
+        ("500 parts under a budget", storeroom(0, 500) | {"budget": 2.3e5}),
+        ("5,000 parts under a budget and a fill rate", storeroom(0, 5000) | {"budget": 2.8e6, "fill_rate": 0.95}),
+    ):
+        theirs = on("HiGHS without presolve", lambda fields: listed_policies(ReorderProblem(**fields)), fields, GAP)
+        yield beside(f"reorder: {case}, to 0.1%", *solved(fields, gap=GAP), *theirs, GAP)
     yield from against_others()
 
 
 def against_others():
-    solved({"parts": poisson_parts()[:1]})  # so that the validators are built
     result, seconds = solved(car_parts())
     assert abs(result.objective - 18613.4837) < 1e-4
-    yield Measurement("reorder: 2,509 real car parts", outcome(result, seconds), "", None)
+    yield Measurement("reorder: 2,509 real car parts", outcome(result, seconds))
 
     exact = pytest.importorskip("stockpyl.rq").r_q_poisson_exact
     parts = poisson_parts()

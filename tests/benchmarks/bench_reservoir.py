@@ -1,4 +1,4 @@
-"""Reservoirs: the recursion against dense NumPy and QuantEcon, its memory, and the release rule on Folsom Lake."""
+"""Reservoirs: the recursion against dense NumPy and QuantEcon, a release rule, and cascades beside SCIP."""
 
 import math
 import os
@@ -14,6 +14,8 @@ from scipy import sparse
 
 import optmaint as om
 from tests.benchmarks.harness import Measurement, duration, outcome, timed
+from tests.benchmarks.peers import beside
+from tests.benchmarks.plain.cascade import on_scip
 from tests.models.reservoir.cases import daily_year, folsom, hua_na, random_river
 
 FINE = (215, 240, 0.01)
@@ -65,7 +67,9 @@ def first_solves():
 def against(name, result, seconds, value, baseline):
     assert math.isclose(value, result.objective, rel_tol=1e-9)
     theirs = f"{name}: {value:,.7g}, {duration(baseline)}"
-    return Measurement("Hua Na, 2,501 levels, 12 periods", outcome(result, seconds), theirs, baseline / seconds)
+    return Measurement(
+        "reservoir: Hua Na, 2,501 levels, 12 periods", outcome(result, seconds), theirs, baseline / seconds
+    )
 
 
 def measure():
@@ -75,17 +79,13 @@ def measure():
     result, seconds = timed(om.solve, daily_year(10_000), time_limit=300)  # first, while the peak of memory is ours
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     ours = f"{outcome(result, seconds)}, {peak:.0f} MB"
-    yield Measurement("Hua Na, 10,001 levels, 365 periods", ours, "", None)
+    yield Measurement("reservoir: Hua Na, 10,001 levels, 365 periods", ours)
 
     result, seconds = timed(om.solve, problem, repeat=3)
     yield against("dense NumPy", result, seconds, *timed(by_numpy, problem, levels, repeat=2))
     cold, cached = map(duration, first_solves())
     ours = f"{cold} with compiling (once an installation), {cached} with loading Numba"
-    yield Measurement("the same, first solve of a process", ours, "", None)
-
-    for name, river in (("3 plants, 12", om.load("example:three-dams")), ("10 plants, 52", random_river(1, 10, 52))):
-        start = f"LP alone: {outcome(*timed(om.solve, river, method='pyomo'))}"
-        yield Measurement(f"cascade, {name} periods", outcome(*timed(om.solve, river)), start, None)
+    yield Measurement("reservoir: the same, first solve of a process", ours)
 
     programme = pytest.importorskip("quantecon").markov.DiscreteDP
     with pytest.warns(UserWarning, match="infinite horizon"):  # noqa: PT031 - it warns of a discount factor of 1
@@ -96,5 +96,8 @@ def measure():
     result, seconds = timed(om.solve, folsom())
     rule, _, river = (row["share"] for row in result.details["replay"])
     ours = f"{rule:.1%} of perfect foresight, {duration(seconds)}"
-    case = "Folsom Lake, release rule on 37 years left out"
+    case = "reservoir: Folsom Lake, release rule on 37 years left out"
     yield Measurement(case, ours, f"run of river: {river:.1%}", None)
+
+    for name, river in (("3 plants, 12", om.load("example:three-dams")), ("10 plants, 52", random_river(1, 10, 52))):
+        yield beside(f"cascade: {name} periods", *timed(om.solve, river), "SCIP", *timed(on_scip, river))

@@ -6,7 +6,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import optmaint as om
-from tests.benchmarks.harness import Measurement, duration, outcome, timed
+from tests.benchmarks.harness import Measurement, duration, timed
+from tests.benchmarks.peers import PROOF, beside, on
+from tests.benchmarks.plain.stocking import for_an_availability, under_a_budget
 from tests.models.stocking.cases import network
 
 
@@ -22,22 +24,17 @@ def measure():
     yield Measurement(
         "stocking: the curve of 2,000 parts at 20 bases",
         f"{points:,} points, {duration(seconds)}, {megabytes:.0f} MB",
-        "",
-        None,
     )
-    for name, problem, gap in [
-        ("a budget for 2,000 parts at 20 bases", network(0, 2000, 20, budget=1.2e6), 1e-6),
-        ("an availability for 200 parts at 10 bases, to 0.1%", network(0, 200, 10, availability=0.95), 1e-3),
+    om.solve(om.load("example:five-bases"))  # the method's modules load here
+    for name, problem, plain, gap in [
+        ("a budget for 40 parts at 4 bases", network(0, 40, 4, budget=2400), under_a_budget, PROOF),
+        ("a budget for 2,000 parts at 20 bases", network(0, 2000, 20, budget=1.2e6), under_a_budget, PROOF),
+        (
+            "an availability for 200 parts at 10 bases, to 0.1%",
+            network(0, 200, 10, availability=0.95),
+            for_an_availability,
+            1e-3,
+        ),
     ]:
-        result, seconds = timed(om.solve, problem, gap=gap)
-        yield Measurement(f"stocking: {name}", outcome(result, seconds), "", None)
-    problem = network(0, 40, 4, budget=2400)
-    result, seconds = timed(om.solve, problem)
-    for method, name in (("pyomo", "the Pyomo model on HiGHS"), ("pymoo", "pymoo GA")):
-        other, theirs = timed(om.solve, problem, method=method, time_limit=20)
-        yield Measurement(
-            "stocking: a budget for 40 parts at 4 bases",
-            outcome(result, seconds),
-            f"{name}: {outcome(other, theirs)}",
-            theirs / seconds,
-        )
+        ours = timed(om.solve, problem, gap=gap)
+        yield beside(f"stocking: {name}", *ours, *on("HiGHS without presolve", plain, problem, gap), gap)

@@ -74,7 +74,6 @@ def measure():
             "study of 10,000 small cases, one worker",
             f"{duration(overhead)} of overhead a case; {duration(many.seconds)} in all",
             f"the solves alone: {duration(sum(many.solving))}",
-            None,
         )
         yield Measurement(
             "peak memory of that study",

@@ -1,14 +1,17 @@
-"""Trusses against differential evolution and the paper's figures, and FORM beside OpenTURNS."""
+"""Trusses against SLSQP and the paper's figures, and FORM beside OpenTURNS."""
+
+import functools
 
 import numpy as np
 import pytest
-from pymoo.algorithms.soo.nonconvex.de import DE
-from pymoo.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 import optmaint as om
 from optmaint.evaluators.reliability import form
 from optmaint.models.design import welded_beam
+from optmaint.models.truss.limit_states import TrussStates
 from tests.benchmarks.harness import Measurement, duration, outcome, timed
+from tests.benchmarks.peers import Answer, beside
 from tests.models.truss.trusses import SCATTER, published
 
 LIMIT_STATES = {
@@ -22,34 +25,51 @@ LIMIT_STATES = {
 
 
 def measure():
-    yield against_evolution()
+    yield beside_slsqp("10 bars, no scatter", om.load("example:ten-bar"), repeat=3)
     yield by_form()
     yield verified("ten-bar-reliable", 675, 1_000_000)
     yield verified("dome-52-reliable", 258, 100_000)
     result, seconds = timed(om.solve, welded_beam("form"))
     assert round(result.objective, 4) == 2.5913
-    yield Measurement("welded beam by FORM", outcome(result, seconds), "paper: 2.5923", None)
-    result, seconds = timed(om.solve, published("truss200"))
-    yield Measurement("200 bars", outcome(result, seconds), "", None)
+    yield Measurement("design: welded beam by FORM", outcome(result, seconds), "paper: 2.5923", None)
+    yield beside_slsqp("200 bars", published("truss200"))
     result, seconds = timed(om.solve, published("dome600"))
     assert result.status == "feasible"
     assert result.objective <= 6065
-    yield Measurement("600-bar dome", outcome(result, seconds), "", None)
+    yield Measurement("truss: 600-bar dome", outcome(result, seconds))
     for name, (margin, marginals) in LIMIT_STATES.items():
         yield beside_openturns(name, margin, marginals)
 
 
-def against_evolution():
-    """The baseline analyses each generation as one batch, as `to_pymoo` does."""
-    problem = om.load("example:ten-bar")
-    result, seconds = timed(om.solve, problem, repeat=3)
-    evolved, baseline = timed(minimize, problem.to_pymoo(), DE(pop_size=50, CR=0.9, F=0.6), ("n_eval", 20_000), seed=0)
-    return Measurement(
-        "10 bars, no scatter",
-        outcome(result, seconds),
-        f"pymoo's DE, 20,000 evaluations: {evolved.F[0]:.2f}, {duration(baseline)}",
-        baseline / seconds,
-    )
+def slsqp(problem, starts=5):
+    """From random areas, on our analysis and its exact gradients. No solver here can prove a truss best."""
+    space, states = problem._layout.space(), TrussStates(problem._layout)
+    unit, mass = space.high / 10, space.cost(space.high / 10)[0]
+    point, limits = np.zeros((1, states.dimension)), np.arange(states.count)[None]
+
+    @functools.lru_cache(1)
+    def analyse(*x):
+        margins, gradients = states.linearise(np.array([x]) * unit, point, limits, design=True)
+        return margins[0], gradients[0] * unit
+
+    def cost(x):
+        value, gradient = space.cost(x * unit)
+        return value / mass, gradient * unit / mass
+
+    rng, masses = np.random.default_rng(0), []
+    low, high = space.low / unit, space.high / unit
+    holds = {"type": "ineq", "fun": lambda x: analyse(*x)[0], "jac": lambda x: analyse(*x)[1]}
+    for start in rng.uniform(low, high, (starts, len(low))):
+        found = minimize(
+            cost, start, jac=True, bounds=Bounds(low, high), constraints=holds, tol=1e-9, options={"maxiter": 300}
+        )
+        masses += [found.fun * mass] if analyse(*found.x)[0].min() > -1e-6 else []
+    return Answer(min(masses, default=None))
+
+
+def beside_slsqp(case, problem, repeat=1):
+    ours, theirs = timed(om.solve, problem, repeat=repeat), timed(slsqp, problem, repeat=repeat)
+    return beside(f"truss: {case}", *ours, "SLSQP from five starts", *theirs)
 
 
 def by_form():
@@ -57,7 +77,10 @@ def by_form():
     result, seconds = timed(om.solve, problem)
     calls = result.run["evaluator_calls"]
     return Measurement(
-        "10 bars by FORM", f"{outcome(result, seconds)}, {calls:,} analyses", "paper: 665.637, 774,000 analyses", None
+        "truss: 10 bars by FORM",
+        f"{outcome(result, seconds)}, {calls:,} analyses",
+        "paper: 665.637, 774,000 analyses",
+        None,
     )
 
 
@@ -69,10 +92,9 @@ def verified(name, heaviest, samples):
     assert result.objective <= heaviest
     weakest = max(played.details["limits"], key=lambda row: row["failures"])
     return Measurement(
-        f"{name}, verified",
+        f"truss: {name}, verified",
         outcome(result, seconds),
         f"{samples:,} plain samples: least index {weakest['index_low']:.2f} to {weakest['index_high']:.2f}",
-        None,
     )
 
 

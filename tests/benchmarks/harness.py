@@ -30,7 +30,7 @@ class Measurement(NamedTuple):
         ratio = ""
         if self.ratio is not None:
             sign = {AtLeast: "> ", AtMost: "< "}.get(type(self.ratio), "")
-            ratio = sign + format(self.ratio, ".2g" if self.ratio < 10 else ",.0f")
+            ratio = sign + format(float(f"{self.ratio:.2g}"), ",g")
         return f"| {self.case} | {self.ours} | {self.baseline} | {ratio} |"
 
 
@@ -48,11 +48,14 @@ def duration(seconds):
     return f"{1000 * seconds:.3g} ms" if seconds < 0.1 else f"{seconds:.3g} s"
 
 
+def figure(value):
+    return format(value, ",.0f" if abs(value) >= 1e6 else ",.7g")
+
+
 def outcome(result, seconds):
     """A result and its time, in a few words."""
     reach = result.status if result.gap is None or result.gap <= 1e-6 else f"gap {100 * result.gap:.2g}%"
-    digits = ",.0f" if abs(result.objective or 0) >= 1e6 else ",.7g"
-    value = "" if result.objective is None else f"{result.objective:{digits}}, "
+    value = "" if result.objective is None else f"{figure(result.objective)}, "
     return f"{value}{reach}, {duration(seconds)}"
 
 
