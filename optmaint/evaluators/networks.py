@@ -22,6 +22,19 @@ Times = Any
 """A number, or an array with one for each sample."""
 
 
+def _later(one: Times, other: Times) -> Times:
+    """As `np.maximum`, which takes ten times as long over two numbers."""
+    if type(one) is float and type(other) is float:
+        return one if one >= other else other
+    return np.maximum(one, other)
+
+
+def _earlier(one: Times, other: Times) -> Times:
+    if type(one) is float and type(other) is float:
+        return one if one <= other else other
+    return np.minimum(one, other)
+
+
 class Link(NamedTuple):
     """One end of `after` comes at least `lag` later than one end of `before`. Activities are numbered from 0."""
 
@@ -121,15 +134,15 @@ class Network:
                     offer = offer + link.lag
                 offers.append(offer)
                 if link.to_finish:
-                    finish_floor = offer if finish_floor is None else np.maximum(finish_floor, offer)
+                    finish_floor = offer if finish_floor is None else _later(finish_floor, offer)
                 else:
-                    start_floor = np.maximum(start_floor, offer)
+                    start_floor = _later(start_floor, offer)
             taken = duration(activity)
             start = start_floor
             finish = start_floor + taken
             if finish_floor is not None:  # it runs without a break, so a held finish delays its start
-                start = np.maximum(start, finish_floor - (longest(activity) if longest else taken))
-                finish = np.maximum(finish, finish_floor)
+                start = _later(start, finish_floor - (longest(activity) if longest else taken))
+                finish = _later(finish, finish_floor)
             held[activity] = start, finish
             yield Early(activity, start, finish, start_floor, finish_floor, offers)
             for spent in self._spent[activity]:
@@ -149,13 +162,13 @@ class Network:
             start_cap, finish_cap = caps.pop(activity)
             yield activity, start_cap, finish_cap
             taken = duration(activity)
-            start = np.minimum(start_cap, finish_cap - taken)
+            start = _earlier(start_cap, finish_cap - taken)
             for link in self.into[activity]:
                 allowed = start + taken if link.to_finish else start
                 if link.lag:
                     allowed = allowed - link.lag
                 ends = caps.setdefault(link.before, [math.inf, math.inf])
-                ends[link.from_finish] = np.minimum(ends[link.from_finish], allowed)
+                ends[link.from_finish] = _earlier(ends[link.from_finish], allowed)
 
     @functools.cached_property
     def _spent(self) -> list[list[int]]:
@@ -210,9 +223,9 @@ def schedule(network: Network, durations: Sequence[float], groups: Sequence[Sequ
     if len(durations) != len(network) or not all(0 <= taken < math.inf for taken in durations):
         raise InputError(f"must be {len(network)} finite numbers, none of them negative", ("durations",))
 
-    start = np.zeros(len(network))
-    finish = np.zeros(len(network))
-    free = np.full(len(network), np.inf)
+    start = [0.0] * len(network)
+    finish = [0.0] * len(network)
+    free = [math.inf] * len(network)
     driver: dict[int, int] = {}  # for each activity, a predecessor that leaves it no slack
     for early in network.forward(durations.__getitem__):
         start[early.activity] = early.start
@@ -223,7 +236,7 @@ def schedule(network: Network, durations: Sequence[float], groups: Sequence[Sequ
             if slack <= ROUNDING * early.finish:
                 driver.setdefault(early.activity, link.before)
 
-    rank = np.argsort(network.order)
+    rank = np.argsort(network.order).tolist()
     due: dict[int, float] = {}
     lengths, chains = [], []
     for group in groups or [range(len(network))]:
@@ -239,7 +252,7 @@ def schedule(network: Network, durations: Sequence[float], groups: Sequence[Sequ
     total = np.full(len(network), np.inf)
     for activity, start_cap, finish_cap in network.backward(durations.__getitem__, due):
         total[activity] = min(start_cap - start[activity], finish_cap - finish[activity])
-    free = np.minimum(free, total)
-    for floats in (total, free):
+    free_float = np.minimum(free, total)
+    for floats in (total, free_float):
         floats[floats <= ROUNDING * max(lengths)] = 0.0
-    return Schedule(start, finish, total, free, lengths, chains)
+    return Schedule(np.array(start, dtype=float), np.array(finish, dtype=float), total, free_float, lengths, chains)

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from optmaint.core import tolerances
 from optmaint.core.callback import CallbackConstraint, CallbackObjective
+from optmaint.core.collector import collector_paused
 from optmaint.core.errors import InputError, listing
 from optmaint.core.forms import origin_of
 from optmaint.core.problem import Evaluation, Problem
@@ -55,7 +56,8 @@ def solve_model(
 
 def solve_formulation(problem: Problem, run: Run) -> Outcome:
     """Solve a kind's `to_pyomo` form, as one of its methods. Only what holds for the problem itself is claimed."""
-    form = problem.to_pyomo()
+    with collector_paused():
+        form = problem.to_pyomo()
     solution = solve_model(form.model, form.constraints, run)
     outcome = solution.outcome(problem.plan_from_pyomo(form.model) if solution.found else None)
     if form.scope.leaves_out or form.scope.objective:
@@ -69,7 +71,7 @@ def answer_for_model(
 ) -> tuple[Outcome, Evaluation | None, int]:
     """Solve a user's model and check the loaded point afresh. Also returns the objective's sign."""
     view = ModelView(model, callbacks, _all_objectives(model, objectives), trusted=False)
-    require_sound_tables(model, lambda: view.program, view.index.__getitem__)
+    require_sound_tables(model, lambda: view.program, view.column)
     solution = _leave_open_ends(view, _solve(view, run, explain=True), run)
     outcome = solution.outcome(view.as_plan() if solution.found else None)
     _fill_suffixes(view, solution)

@@ -47,7 +47,7 @@ class Aim:
 
     def value(self, arrays: ProjectArrays, modes: Modes) -> float | None:
         """A plan's objective; None if it breaks a limit."""
-        lengths = arrays.schedule(modes).lengths
+        lengths = arrays.lengths(modes)
         cost = arrays.cost(modes, lengths)
         if self.late(lengths) or not self.affords(cost):
             return None

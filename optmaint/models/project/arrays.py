@@ -222,6 +222,18 @@ class ProjectArrays:
             last = self._scheduled = modes, dates
         return last[1]
 
+    def lengths(self, modes: Modes) -> list[float]:
+        """The length of each scope alone, in a third of the time."""
+        if self._scheduled is not None and self._scheduled[0] == modes:
+            return self._scheduled[1].lengths
+        return self.lengths_between(self.durations_of(modes))
+
+    def lengths_between(self, shortest: Sequence[float], longest: Sequence[float] | None = None) -> list[float]:
+        """The length of each scope at these durations; with `longest`, a lower bound for any in between."""
+        dates = self.network.forward(shortest.__getitem__, None if longest is None else longest.__getitem__)
+        finish = {early.activity: early.finish for early in dates}
+        return [float(max(map(finish.__getitem__, scope.members))) for scope in self.scopes]
+
     def direct_cost(self, modes: Modes, members: Sequence[int] | None = None) -> float:
         """What the modes cost, of all activities or of some."""
         return math.fsum(self.costs[i][modes[i]] for i in members or range(len(modes)))

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.expr import identify_variables, value
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from optmaint.core.errors import InputError, SolverError
 from optmaint.core.pyomo_types import Constraint, Expression, Variable
 from optmaint.core.tolerances import row_slack
+from optmaint.solvers.algebraic.expressions import standard_form
 from optmaint.solvers.algebraic.program import OBJECTIVE, NonlinearTerm, OrderedSet, Program
 
 Index = Callable[[Variable], int]
@@ -47,7 +47,7 @@ def read_row(constraint: Constraint) -> Row:
     """A constraint with the values that its parameters and fixed variables have now."""
     try:
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        form = generate_standard_repn(body, quadratic=False)
+        form = standard_form(body)
         constant = float(form.constant)
         is_finite = math.isfinite(math.fsum(form.linear_coefs) + constant)
     except (ArithmeticError, TypeError, ValueError) as error:
@@ -57,9 +57,10 @@ def read_row(constraint: Constraint) -> Row:
         raise InputError("has a coefficient or a limit that is not a finite number", (constraint.name,))
     # What is left of a limit that constants cancel, as in 0.1 + 0.2 == 0.3, is rounding.
     noise = 4e-16 * abs(constant)
-    if form.is_constant() and (at_least > 0 or at_most < 0):
+    if (at_least > 0 or at_most < 0) and form.is_constant():
         noise = fixed_row_slack(body, constant) / 2
-    at_least, at_most = (0.0 if abs(limit) <= noise else limit for limit in (at_least, at_most))
+    at_least = 0.0 if abs(at_least) <= noise else at_least
+    at_most = 0.0 if abs(at_most) <= noise else at_most
     return Row(form.linear_vars, form.linear_coefs, at_least, at_most, form.nonlinear_expr)
 
 
@@ -70,7 +71,7 @@ def fixed_row_slack(body: Expression, value: float) -> float:
     try:
         for variable in fixed:
             variable.fixed = False
-        form = generate_standard_repn(body, quadratic=False)
+        form = standard_form(body)
     finally:
         for variable, state in zip(fixed, states, strict=True):
             variable.fixed = state
@@ -117,7 +118,7 @@ class Objective(NamedTuple):
 def read_objective(expression: Expression, name: str, index: Index, size: int) -> Objective:
     """An expression to minimise, over `size` columns."""
     try:
-        form = generate_standard_repn(expression)
+        form = standard_form(expression, quadratic=True)
         is_finite = math.isfinite(math.fsum([form.constant, *form.linear_coefs, *form.quadratic_coefs]))
     except (ArithmeticError, TypeError, ValueError) as error:
         raise InputError(f"cannot be evaluated: {str(error).splitlines()[0]}", (name,)) from error

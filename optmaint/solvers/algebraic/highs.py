@@ -33,6 +33,14 @@ _ENDINGS: dict[highspy.HighsModelStatus, Claim] = {
 _FINE = dict.fromkeys(
     ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance"), tolerances.FINE_SOLVER
 )
+_SMALL_ENTRIES = 5000
+_SMALL: Options = {
+    "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+"""On a MILP of so few entries these often take longer than the search. The analytic centre is an interior point solve
+in another thread, which the root node waits for, and each restart repeats it."""
 _WATCHED_ENTRIES = 20_000
 """Python hears Ctrl-C only inside a callback. An LP with fewer entries is over too soon for that to matter."""
 _PROXIMAL_WEIGHT = 1e-5
@@ -43,6 +51,8 @@ _PROXIMAL_STEPS = 12
 def solve_on_highs(program: Program, profile: Profile, run: Run, settings: Settings) -> Reply:
     """One solve of an LP, a MILP or a convex QP."""
     options: Options = {"random_seed": run.seed, "mip_rel_gap": run.gap, "mip_abs_gap": 0.0}
+    if program.has_integers and program.matrix.nnz <= _SMALL_ENTRIES:
+        options |= _SMALL
     if program.hessian is not None:
         # HiGHS would add 1e-7 to the Hessian, and can cycle on a degenerate QP until its time is up.
         size = sum(program.matrix.shape)

@@ -2,22 +2,22 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
-from pyomo.core.expr import LinearExpression, identify_variables
-from pyomo.core.expr.relational_expr import RelationalExpression
-from pyomo.repn import generate_standard_repn
+from pyomo.common.collections import ComponentMap
+from pyomo.core.expr import LinearExpression
 
 from optmaint.core import tolerances
 from optmaint.core.callback import Callback, CallbackConstraint, CallbackObjective, as_whole, flatten
 from optmaint.core.checks import Check, Relation, check
+from optmaint.core.collector import collector_paused
 from optmaint.core.errors import InputError, listing, shorten
 from optmaint.core.pyomo_types import Constraint, Expression, Model, Variable
 from optmaint.core.result import Plan
+from optmaint.solvers.algebraic.expressions import standard_form, value_of, variables_in
 from optmaint.solvers.algebraic.from_pyomo import (
     Objective,
     build_program,
@@ -49,6 +49,7 @@ class ModelView:
         in_callbacks: The columns that any callback takes.
     """
 
+    @collector_paused()
     def __init__(
         self,
         model: Model,
@@ -62,7 +63,8 @@ class ModelView:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise InputError(f"the model has several active objectives: {listing(item.name for item in objectives)}")
-        for component in model.component_objects(active=True):
+        components = list(model.component_objects(active=True))
+        for component in components:
             if component.ctype.__name__ in ("Disjunction", "LogicalConstraint", "Complementarity"):
                 raise InputError("must be transformed into algebraic constraints first", (component.name,))
         self.model = model
@@ -72,28 +74,42 @@ class ModelView:
         self.objective: Expression = objectives[0] if objectives else None
         self.sign = int(self.objective.sense) if self.objective is not None else 1
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self.sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+        has_sets = any(component.ctype is pyo.SOSConstraint for component in components)
+        self.sets = list(model.component_data_objects(pyo.SOSConstraint, active=True)) if has_sets else []
         self.variables = list(model.component_data_objects(pyo.Var))
         used = None if trusted else self._used_variables()
         if used is not None:  # a block may use the variables of the model around it
-            known = {id(item) for item in self.variables}
-            used.update(item for items in taken.values() for item in items if id(item) in known)
-            in_play = ComponentSet([*used, *model.component_data_objects(pyo.Var, active=True)])
-            own = [item for item in self.variables if item in in_play or _can_idle(item)]
-            self.variables = list(ComponentSet([*own, *used]))
-        self.index = ComponentMap((variable, column) for column, variable in enumerate(self.variables))
+            own = _by_id(self.variables)
+            used |= _by_id(item for items in taken.values() for item in items if id(item) in own)
+            if not own.keys() <= used.keys():
+                in_play = used | _by_id(model.component_data_objects(pyo.Var, active=True))
+                own = {key: item for key, item in own.items() if key in in_play or _can_idle(item)}
+            self.variables = list((own | used).values())
+        self._column_by_id = {id(variable): column for column, variable in enumerate(self.variables)}
         self._columns = {id(it): self._locate(it, taken[id(it)]) for it in (*callbacks, *objective_callbacks)}
-        self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
-        self.low, self.high = np.array([_range(item) for item in self.variables], dtype=float).reshape(-1, 2).T
+        self.low, self.high, self.integer = _box(self.variables)
         self.in_callbacks = np.unique(np.concatenate([np.zeros(0, dtype=int), *self._columns.values()]))
         if used is not None:
-            _require_intervals(used)
+            _require_intervals(used.values())
         for at in np.flatnonzero(self.integer & (self.low == self.high)).tolist():
             if self.variables[at].fixed and self.variables[at].value != self.low[at]:
                 self.variables[at].set_value(int(self.low[at]))
         if used is not None:
-            idle = np.array([item not in used for item in self.variables], dtype=bool) & (self.low <= self.high)
+            idle = np.array([id(item) not in used for item in self.variables], dtype=bool) & (self.low <= self.high)
             self.low[idle] = self.high[idle] = self.tidy(self.current())[idle]
+
+    @functools.cached_property
+    def index(self) -> ComponentMap:
+        """The column of each variable."""
+        return ComponentMap((variable, column) for column, variable in enumerate(self.variables))
+
+    def column(self, variable: Variable) -> int:
+        """The same for one variable, and quicker."""
+        return self._column_by_id[id(variable)]
+
+    def has(self, variable: Variable) -> bool:
+        """Whether a variable is one of `variables`."""
+        return id(variable) in self._column_by_id
 
     @functools.cached_property
     def cost(self) -> Objective:
@@ -101,14 +117,15 @@ class ModelView:
         if self.objective is None:
             return Objective(np.zeros(len(self.variables)))
         expression = self.objective.expr if self.sign > 0 else -self.objective.expr
-        return read_objective(expression, self.objective.name, self.index.__getitem__, len(self.variables))
+        return read_objective(expression, self.objective.name, self.column, len(self.variables))
 
     @functools.cached_property
     def program(self) -> Program:
         """The model in arrays: a column for each of `variables`, and a row for each of `constraints`."""
-        column = self.index.__getitem__
-        rows = build_program([read_row(row) for row in self.constraints], column, self.low, self.high, self.integer)
-        return self.cost.of(replace(rows, sets=tuple(read_set(item, column) for item in self.sets)))
+        with collector_paused():
+            stated = [read_row(row) for row in self.constraints]
+            rows = build_program(stated, self.column, self.low, self.high, self.integer)
+            return self.cost.of(replace(rows, sets=tuple(read_set(item, self.column) for item in self.sets)))
 
     @functools.cached_property
     def sizes(self) -> np.ndarray:
@@ -154,7 +171,7 @@ class ModelView:
 
     def value(self) -> float:
         """The objective at the loaded point, with its callbacks."""
-        algebraic = 0.0 if self.objective is None else _value(self.objective.expr)
+        algebraic = 0.0 if self.objective is None else value_of(self.objective.expr)
         return algebraic + sum(self.callback_terms())
 
     def callback_terms(self) -> list[float]:
@@ -166,7 +183,7 @@ class ModelView:
         """The model's own constraints at the loaded point."""
         hidden = helper_rows(self.model)
         for row in self.constraints:
-            if id(row) not in hidden or not all(found["ok"] for found in self.row_checks(row, "")):
+            if id(row) not in hidden or not self.meets(row):
                 yield from self.row_checks(row, row.name)
         yield from self.set_checks()
 
@@ -182,8 +199,16 @@ class ModelView:
 
     def holds(self, *, strictly: bool = False) -> bool:
         """Whether the loaded point meets the model's own constraints; `strictly`, with no tolerance but rounding."""
-        rows = (item for row in self.constraints for item in self.row_checks(row, "", strictly))
-        return all(item["ok"] for item in rows) and all(_set_check(item)["ok"] for item in self.sets)
+        rows_hold = all(self.meets(row, strictly) for row in self.constraints)
+        return rows_hold and all(_set_check(item)["ok"] for item in self.sets)
+
+    def meets(self, row: Constraint, strictly: bool = False) -> bool:
+        """Whether the loaded point passes one constraint's checks. Most need no tolerance, which is slow to find."""
+        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+        value = value_of(body)
+        if (low is None or low <= value) and (high is None or value <= high):
+            return True
+        return all(found["ok"] for found in self.row_checks(row, "", strictly))
 
     def checks(self) -> list[Check]:
         """Every callback, constraint and domain at the loaded point."""
@@ -211,18 +236,16 @@ class ModelView:
         for column in lacking[~np.isfinite(self.high[lacking] - self.low[lacking])]:
             raise InputError(f"{self.variables[column].name} needs a lower and an upper bound {why}", (owner,))
 
-    def _used_variables(self) -> ComponentSet:
-        used = ComponentSet(variable for item in self.sets for variable in item.get_variables())
+    def _used_variables(self) -> dict[int, Variable]:
+        used = [variable for item in self.sets for variable in item.get_variables()]
         for item in self.constraints if self.objective is None else [self.objective, *self.constraints]:
-            sides = item.expr.args if isinstance(item.expr, RelationalExpression) else [item.expr]
-            for side in sides:
-                used.update(side.linear_vars if isinstance(side, LinearExpression) else identify_variables(side))
-        return used
+            used += variables_in(item.expr)
+        return _by_id(used)
 
     def row_checks(self, row: Constraint, name: str, strictly: bool = False) -> Iterator[Check]:
         """One constraint at the loaded point: a check for each of its limits."""
         low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-        value = _value(body)
+        value = value_of(body)
         sides: dict[Relation, float | None] = {"equal to": low} if low == high else {"at least": low, "at most": high}
         for relation, limit in sides.items():
             if limit is not None:
@@ -232,12 +255,12 @@ class ModelView:
                 yield found
 
     def _tolerance(self, body: Expression, limit: float, strictly: bool) -> float:
-        form = generate_standard_repn(body, quadratic=False)
+        form = standard_form(body)
         if form.is_constant():
             return fixed_row_slack(body, form.constant)
         size, real_size, usual_size, step = abs(limit) + abs(form.constant), 0.0, 0.0, math.inf
         for variable, rate in zip(form.linear_vars, map(abs, form.linear_coefs), strict=True):
-            at = self.index[variable]
+            at = self.column(variable)
             size += rate * abs(variable.value)
             if self.integer[at]:
                 step = min(step, rate)
@@ -254,12 +277,32 @@ class ModelView:
 
     def _locate(self, callback: Callback, variables: list[Variable]) -> np.ndarray:
         for item in variables:
-            if not hasattr(item, "is_variable_type") or item not in self.index:
+            if not hasattr(item, "is_variable_type") or not self.has(item):
                 raise InputError(f"{shorten(str(item))} is not a variable of this model", (callback.name,))
-        columns = np.array([self.index[item] for item in variables])
+        columns = np.array([self.column(item) for item in variables])
         if len(set(columns.tolist())) < len(columns):
             raise InputError("lists a variable more than once", (callback.name,))
         return columns
+
+
+def _by_id(variables: Iterable[Variable]) -> dict[int, Variable]:
+    return {id(variable): variable for variable in variables}
+
+
+def _box(variables: Sequence[Variable]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each variable's `_range`, and whether it is an integer."""
+    # Pyomo is slow to work a range out, and most variables have the very same domain and bounds as many others.
+    seen: dict[object, int] = {}
+    ranges = []
+    which = []
+    for item in variables:
+        key = id(item) if item.fixed else (id(item.domain), id(item._lb), id(item._ub))
+        if key not in seen:
+            seen[key] = len(ranges)
+            ranges.append((*_range(item), item.is_integer()))
+        which.append(seen[key])
+    low, high, integer = np.array(ranges, dtype=float).reshape(-1, 3)[which].T
+    return low.copy(), high.copy(), integer > 0
 
 
 def _range(variable: Variable) -> tuple[float, float]:
@@ -318,18 +361,7 @@ def _find(name: str, model: Model) -> Variable:
     return name if found is None else found
 
 
-def _value(expression: Expression) -> float:
-    """An expression's value, or NaN outside its domain."""
-    try:
-        if isinstance(expression, LinearExpression):  # several times quicker than Pyomo's general walk
-            terms = zip(expression.linear_coefs, expression.linear_vars, strict=True)
-            return float(pyo.value(sum((rate * item.value for rate, item in terms), expression.constant)))
-        return float(expression() if callable(expression) else expression)
-    except (ArithmeticError, ValueError, TypeError):
-        return math.nan
-
-
-def _require_intervals(variables: ComponentSet) -> None:
+def _require_intervals(variables: Iterable[Variable]) -> None:
     for variable in variables:
         if not (variable.fixed or variable.is_integer() or variable.is_continuous()):
             raise InputError("its domain must be a range of real numbers or of consecutive integers", (variable.name,))
@@ -351,4 +383,4 @@ def _largest_term(body: Expression) -> float:
     """The size of what cancels in a constraint, such as the two sides of a balance."""
     terms = body.args if body.is_expression_type() and body.getname() in ("sum", "neg") else ()
     sizes = [_largest_term(term) for term in terms if hasattr(term, "is_expression_type")]
-    return max([abs(_value(body)), *sizes])
+    return max([abs(value_of(body)), *sizes])

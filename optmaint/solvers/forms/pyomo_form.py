@@ -12,16 +12,17 @@ from types import GeneratorType
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase
-from pyomo.core.expr import identify_variables
 
 from optmaint.core.callback import CallbackConstraint, CallbackObjective
 from optmaint.core.checks import Check, check
+from optmaint.core.collector import collector_paused
 from optmaint.core.errors import InputError
 from optmaint.core.forms import Extended, Formulation, Origin, mark, origin_of
 from optmaint.core.problem import Evaluation, Problem
 from optmaint.core.pyomo_types import Model, Variable
 from optmaint.core.result import Plan, Sense
 from optmaint.core.run import Outcome, Run
+from optmaint.solvers.algebraic.expressions import variables_in
 from optmaint.solvers.algebraic.tabulation import helper_rows, require_sound_tables
 from optmaint.solvers.algebraic.view import ModelView
 from optmaint.solvers.forms.unconstrained import solve_unconstrained, tighter
@@ -48,7 +49,8 @@ def solve_extended(
         constraints: Gives all the user's callback constraints, from those that `extend` returned.
     """
     additions = _Additions(problem, extend, constraints)
-    form = problem.to_pyomo()
+    with collector_paused():
+        form = problem.to_pyomo()
     own = additions.apply(form)
     extended = Extended(form.model, [*form.constraints, *own], own, additions.apply)
     origin = origin_of(form.model)
@@ -90,7 +92,7 @@ def solve_marked_model(
     own = [callback for callback in callbacks if callback._requirement() not in origin.requirements]
     before = ModelView(model, own)
     _require_own_variables(before, _rows_added(before, origin))
-    require_sound_tables(model, lambda: before.program, before.index.__getitem__)
+    require_sound_tables(model, lambda: before.program, before.column)
     extended = Extended(model, callbacks, own)
     outcome = problem._solve_form(extended, run) or solve_form(problem, extended, run)
     view = ModelView(model, own, trusted=False)
@@ -167,8 +169,8 @@ def _solve_for_the_rest(extended: Extended, decided: list[Variable], run: Run) -
     """
     model = extended.model
     view = ModelView(model, [])
-    settled = [row for row in view.constraints if all(item.value is not None for item in identify_variables(row.expr))]
-    if not all(found["ok"] for row in settled for found in view.row_checks(row, "")):
+    settled = [row for row in view.constraints if all(item.value is not None for item in variables_in(row.expr))]
+    if not all(map(view.meets, settled)):
         return False
     try:
         for row in settled:
@@ -232,7 +234,7 @@ class _Additions:
             raise InputError(reason, ("extend",))
         view = ModelView(model, own)
         _require_own_variables(view, self._new_rows(view))
-        require_sound_tables(model, lambda: view.program, view.index.__getitem__)
+        require_sound_tables(model, lambda: view.program, view.column)
         return own
 
     def _new_rows(self, view: ModelView) -> list[pyo.Constraint]:
@@ -265,8 +267,8 @@ def _returned_callbacks(returned: object, model: Model) -> list[CallbackConstrai
 def _require_own_variables(view: ModelView, rows: Sequence[pyo.Constraint]) -> None:
     """Refuse a row on a variable of another model, such as one that an earlier call of `extend` was given."""
     for row in rows:
-        for variable in identify_variables(row.expr, include_fixed=False):
-            if variable not in view.index:
+        for variable in variables_in(row.expr):
+            if not variable.fixed and not view.has(variable):
                 raise InputError(f"{variable.name} is a variable of another model", (row.name,))
 
 

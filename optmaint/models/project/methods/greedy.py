@@ -18,7 +18,7 @@ def use_floats(arrays: ProjectArrays, aim: Aim) -> Modes:
     network = arrays.network
     modes = list(arrays.fastest)
     durations = arrays.durations_of(arrays.fastest)
-    due = aim.due_dates(arrays, arrays.schedule(arrays.fastest).lengths, daily_costs=not aim.direct_only)
+    due = aim.due_dates(arrays, arrays.lengths(arrays.fastest), daily_costs=not aim.direct_only)
     for charge in _charges(arrays):
         early = {item.activity: item for item in network.forward(durations.__getitem__)}
         for i, start_cap, finish_cap in network.backward(durations.__getitem__, due):

@@ -15,11 +15,7 @@ from optmaint.models.project.arrays import Part, ProjectArrays
 
 def least_lengths(arrays: ProjectArrays) -> list[float]:
     """No plan is shorter in any scope. If the network is monotone, the fastest modes reach these lengths."""
-    shortest = arrays.durations_of(arrays.fastest)
-    longest = [max(options) for options in arrays.durations]
-    dates = arrays.network.forward(shortest.__getitem__, longest.__getitem__)
-    finish = {early.activity: early.finish for early in dates}
-    return [float(max(finish[i] for i in scope.members)) for scope in arrays.scopes]
+    return arrays.lengths_between(arrays.durations_of(arrays.fastest), [max(options) for options in arrays.durations])
 
 
 def deciding_part(arrays: ProjectArrays, aim: Aim, floors: Sequence[float]) -> Part:
