@@ -97,14 +97,14 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
     return f"{shown} {noun if shown == '1' else plural or f'{noun}s'}"
 
 
-def series(names: Iterable[object], most: int = _MOST_NAMES) -> str:
+def series(names: Iterable[object], most: int = _MOST_NAMES, *, last: str = "and") -> str:
     """Such as ``A, B and C``. Of more than `most` names, the rest are counted: ``A, B and 12 more``."""
     texts = [str(name) for name in names]
     if len(texts) > most:
         texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
     if len(texts) < 2:
         return "".join(texts)
-    return f"{', '.join(texts[:-1])} and {texts[-1]}"
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}"
 
 
 def leading(sentences: list[str], noun: str, plural: str | None = None) -> list[str]:

@@ -1,6 +1,7 @@
 """The errors that optmaint raises on purpose, and helpers for their wording."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 Place = tuple[str | int, ...]
@@ -101,6 +102,9 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     """Say that a name is unknown, with the nearest choice or else the choices."""
     options, given = list(choices), shorten(str(name))
+    letters = unicodedata.normalize("NFC", given)
+    if not given.isascii() and any(it != given and unicodedata.normalize("NFC", it) == letters for it in options):
+        return f"unknown {what} {given!r}; one looks the same, but its accents are encoded differently, so copy that"
     if near := difflib.get_close_matches(given, options, n=1):
         return f"unknown {what} {given!r}; did you mean {near[0]!r}?"
     return f"unknown {what} {given!r}" + (f"; choose from {listing(options, 16)}" if options else "")

@@ -42,7 +42,9 @@ Tables = Mapping[str, list[Any]]
 MOST_SAMPLES = 100_000_000
 
 _AXIS_MEASURES: dict[str, Measure] = {
-    **dict.fromkeys(("money", "cost"), "money"),
+    **dict.fromkeys(("money", "cost", "price", "present cost", "stock value"), "money"),
+    **dict.fromkeys(("cost rate", "saving rate"), "money per time"),
+    "total time on test": "time",
     **dict.fromkeys(("time", "date", "finish", "length", "inspection interval", "time until the action"), "time"),
 }
 """An axis with one of these labels, or with the goal's name, gets the unit that the problem names."""

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-from optmaint.core.errors import InputError, unknown
+from optmaint.core.errors import InputError, listing, shorten, unknown
 from optmaint.core.resources import bundled
 from optmaint.core.result import Rows
 from optmaint.io.files import write_file
@@ -19,9 +19,11 @@ def examples() -> dict[str, Path]:
 def example_path(name: str) -> Path:
     """The file of a bundled instance, named as ``NAME`` or ``FOLDER/NAME``, with or without its ending."""
     stem = Path(name).name.removesuffix(".toml")
-    if stem not in examples():
-        raise InputError(unknown("example", stem, examples()))
-    return examples()[stem]
+    if stem in examples():
+        return examples()[stem]
+    if related := [row["name"] for row in describe() if stem == row["kind"]] or [it for it in examples() if stem in it]:
+        raise InputError(f"unknown example {shorten(stem)!r}; choose from {listing(related)}")
+    raise InputError(unknown("example", stem, examples()))
 
 
 def resolve(path: Path) -> Path:

@@ -42,6 +42,7 @@ def export_model(problem: Problem, path: Path) -> list[str]:
         raise InputError("must end in .lp or .mps", source=str(path))
     form = problem.to_pyomo()
     model, callbacks = form
+    _require_sound_tables(model)
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, f"model{path.suffix.lower()}")
         try:
@@ -59,6 +60,15 @@ def export_model(problem: Problem, path: Path) -> list[str]:
         terms = listing(callback.name for callback in form.objectives)
         warn(f"{path}: its objective lacks these callbacks: {terms}")
     return [callback.name for callback in callbacks]
+
+
+def _require_sound_tables(model: Model) -> None:
+    """Refuse what `solve` would: in the file, nothing shows that a table leaves out points of its variables."""
+    from optmaint.solvers.algebraic.tabulation import require_sound_tables
+    from optmaint.solvers.algebraic.view import ModelView
+
+    view = ModelView(model, [])
+    require_sound_tables(model, lambda: view.program, view.index.__getitem__)
 
 
 def _warn_of_extreme_rows(model: Model, path: Path) -> None:

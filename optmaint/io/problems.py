@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -93,7 +94,7 @@ class ProblemFile(Reading):
     def _validate(self) -> Problem:
         faults = self.faults
         try:
-            problem = self.family._parse(self.fields)
+            problem = self._parse()
         except InputError as error:
             found = [fault for fault in error.faults if not self.is_unread(fault.place)]
             raise locate(together([*faults, *found]), self.tables, self.source) from None
@@ -101,9 +102,27 @@ class ProblemFile(Reading):
             raise locate(together(faults), self.tables, self.source)
         return problem
 
+    def _parse(self) -> Problem:
+        """Names stay as written, unless the problem is then refused and some accent is a separate character."""
+        try:
+            return self.family._parse(self.fields)
+        except InputError:
+            if (composed := _with_composed_accents(self.fields)) == self.fields:
+                raise
+        return self.family._parse(composed)
+
     def _locate_doubt(self, doubt: InputWarning) -> InputWarning:
         found = locate(InputError(doubt.reason, doubt.place), self.tables, self.source)
         return InputWarning(found.reason, found.place, found.source)
+
+
+def _with_composed_accents(value: object) -> object:
+    """The same data in Unicode's form NFC, in which letters that look the same are the same."""
+    if isinstance(value, dict):
+        return {_with_composed_accents(key): _with_composed_accents(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_composed_accents(item) for item in value]
+    return unicodedata.normalize("NFC", value) if type(value) is str else value
 
 
 def load(path: str | os.PathLike[str]) -> Problem:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from rich.console import Console
 from rich.text import Text
 
+from optmaint.core.advice import counted
 from optmaint.core.result import Rows
 from optmaint.fitting.lifetimes.analysis import LifetimeFit
 from optmaint.fitting.operation.analysis import OperationFit
@@ -112,12 +113,12 @@ def _repair_summary(fit: RepairFit) -> _Summary:
         "shape": _rounded(fit.shape),
         "99% interval": " to ".join(map(_rounded, fit.shape_interval)),
         "scale": _rounded(fit.scale),
-        "repairs": f"{fit.failures:,} of {fit.units:,} asset{'s' if fit.units > 1 else ''}",
+        "repairs": f"{fit.failures:,} on {counted(fit.units, 'asset')}",
     }
     facts = {}
     if trend := fit.trend:
-        direction = "late" if trend["statistic"] > 0 else "early"
-        facts["trend"] = f"p = {trend['p_value']:.2g}; repairs lean {direction} (U = {trend['statistic']:.3g})"
+        direction = "speed up" if trend["statistic"] > 0 else "slow down"
+        facts["trend"] = f"p = {trend['p_value']:.2g}; repairs seem to {direction} (U = {trend['statistic']:.3g})"
     if change := fit.change:
         means = f"from a mean of {_rounded(change['mean_before'])} to {_rounded(change['mean_after'])}"
         facts["change"] = f"p = {change['p_value']:.2g}; likeliest at gap {change['first_changed']}, {means}"

@@ -90,7 +90,8 @@ def provenance(result: Result) -> str:
     """How the result came about, in one line."""
     run = result.run
     solver = f" on {run['solver']}" if run.get("solver") else ""
-    counts = [f"{run[key]:,} {wording.words(key)}" for key in ("evaluator_calls", "samples") if run.get(key)]
+    nouns = {"evaluator_calls": "evaluator call", "samples": "sample"}
+    counts = [counted(run[key], noun) for key, noun in nouns.items() if run.get(key)]
     parts = [f"method {run.get('method', 'unknown')}{solver}", *counts, f"{run.get('seconds', 0):.2f} s"]
     return wording.printable(", ".join(parts))
 
@@ -135,6 +136,8 @@ def _gain(result: Result, rule: Comparison) -> str:
     if before == after:
         before, after = wording.show(plain), wording.show(own)
     change = f"{verb} the {goal} by {_in_unit(number(abs(gain)), result)}{share}, from {before} to {after}"
+    if plain == 0 < own:  # such as a saving, which is measured against the rule already
+        change = f"raises the {goal} from 0 to {_in_unit(after, result)}"
     verdict = "This plan" if gain > 0 else "This plan is worse than the plain rule. It"
     sentence = f"{verdict} {change}, compared with {name}."
     if interval := rule.get("gain_interval"):

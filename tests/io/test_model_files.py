@@ -3,6 +3,7 @@
 import random
 import re
 
+import pyomo.environ as pyo
 import pytest
 from pyomo.repn import generate_standard_repn
 
@@ -128,3 +129,17 @@ def test_damaged_files_give_a_model_or_an_input_error(read):
         except om.InputError:
             endings.add(False)
     assert endings == {True, False}
+
+
+def test_export_refuses_a_table_whose_bounds_were_widened(tmp_path):
+    class Widened(KnapsackProblem):
+        def to_pyomo(self):
+            form = super().to_pyomo()
+            form.model.crews = pyo.Var(domain=pyo.Integers, bounds=(0, 2))
+            form.model.cap = pyo.Constraint(expr=om.tabulate(form.model, lambda x: x[0] ** 2, [form.model.crews]) <= 9)
+            form.model.crews.setub(3)
+            return form
+
+    with pytest.raises(om.InputError, match="wider than the 0 to 2"):
+        export_model(Widened(profits=[1], weights=[[1]], capacities=[1]), tmp_path / "model.lp")
+    assert not list(tmp_path.iterdir())

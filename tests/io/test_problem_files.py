@@ -98,3 +98,23 @@ def test_a_file_that_is_no_model_is_refused(tmp_path):
     (tmp_path / "model.mps").write_text("hello")
     with pytest.raises(om.InputError, match="not a valid MPS file"):
         read_model(tmp_path / "model.mps")
+
+
+def test_a_separate_accent_matches_the_accented_letter_and_alone_stays_as_written(tmp_path):
+    joined, apart = "d\N{LATIN SMALL LETTER E WITH ACUTE}pose", "de\N{COMBINING ACUTE ACCENT}pose"
+    path = tmp_path / "job.json"
+    for name, reference, kept in [(joined, apart, joined), (apart, joined, joined), (apart, apart, apart)]:
+        rows = [{"id": name, "duration": 2}, {"id": "pose", "duration": 3, "predecessors": f"{reference}FS+1"}]
+        path.write_text(json.dumps({"kind": "project", "activities": rows}))
+        problem = om.load(path)
+        plan = {"activities": [{"id": kept, "mode": 1}, {"id": "pose", "mode": 1}]}
+        assert problem.evaluate(plan).details["length"] == 6
+    plan["activities"][0]["id"] = joined
+    with pytest.raises(om.InputError, match="its accents are encoded differently"):
+        problem.evaluate(plan)
+
+
+@pytest.mark.parametrize("name", ["spares", "gas"])
+def test_a_kind_or_a_part_of_a_name_points_to_its_examples(name):
+    with pytest.raises(om.InputError, match=r"choose from gas-generator$"):
+        om.load(f"example:{name}")

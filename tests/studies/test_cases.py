@@ -98,10 +98,7 @@ def test_a_distribution_is_scaled_as_its_quantity_is(text):
     chances, old = [0.1, 0.5, 0.9], Distribution.of(text)
     scaled = Distribution.of(Target("x", (), "times")._moved(text, Distribution, 1.5))
     assert scaled.ppf(chances) == pytest.approx(1.5 * old.ppf(chances))
-    if old.name not in ("gamma", "weibull"):
-        assert Distribution.of(Target("x", (), "plus")._moved(text, Distribution, 2)).mean == pytest.approx(
-            old.mean + 2
-        )
+    assert Distribution.of(Target("x", (), "plus")._moved(text, Distribution, 2)).mean == pytest.approx(old.mean + 2)
 
 
 def test_a_key_follows_the_content_of_tables_and_not_their_names(tmp_path):

@@ -22,7 +22,7 @@ def draw(lives: Lives, fits: list[FamilyFit], curve: SurvivalCurve) -> list[Figu
         count = len(curve.time)
         shown = np.concatenate([np.geomspace(1, count, _MOST_POINTS // 5), np.linspace(1, count, _MOST_POINTS)])
         curve = SurvivalCurve(*(column[np.unique(shown.round().astype(int)) - 1] for column in curve))
-    figure, (survival, paper) = new_figure(1, 2, height=4.2)
+    figure, (survival, paper) = new_figure(1, 2, height=4.6)
     # Nothing is known before the youngest entry, so the estimate is conditional on reaching it. So are the curves.
     start, end = float(lives.entry.min()), float(lives.time.max())
     age_label = "age, years" if lives.as_of else "age"
@@ -30,6 +30,7 @@ def draw(lives: Lives, fits: list[FamilyFit], curve: SurvivalCurve) -> list[Figu
     survival.set(
         xlabel=age_label, ylabel=f"share surviving, of those at age {start:.3g}" if start else "share surviving"
     )
+    figure.legend(*survival.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     _draw_paper(paper, fits, curve, start, end)
     paper.set(xlabel=age_label, ylabel="share failed")
     return [figure]
@@ -50,7 +51,6 @@ def _draw_survival(axes: Axes, fits: list[FamilyFit], curve: SurvivalCurve, star
     axes.step(ages, survival, where="post", color=_INK, linewidth=1.2, zorder=4, label="Kaplan-Meier")
     _draw_fits(axes, fits, np.linspace(start, end, 300), start, as_survival=True)
     axes.set(title="Survival: the records and the fits", xlim=(0, None), ylim=(0, 1.02))
-    axes.legend(fontsize="small", loc="lower left" if survival[len(survival) // 2] > 0.4 else "upper right")
 
 
 @quietly
@@ -65,6 +65,6 @@ def _draw_paper(axes: Axes, fits: list[FamilyFit], curve: SurvivalCurve, start: 
     axes.set_yticks([], minor=True)
     axes.set_ylim(cumulative.min(initial=0.5) / 2, max(2 * cumulative.max(initial=0), 1.2))
     if end < 1000 * curve.time[0]:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if end > 10 * curve.time[0] else range(1, 10)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())

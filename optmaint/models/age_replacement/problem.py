@@ -172,19 +172,19 @@ class AgeReplacementProblem(ParametricProblem):
             units = Units(time_unit=self.time_unit or ("year" if records and records.as_of else None))
             time = units.time(ages.age[index])
             when = f"all together every {time}" if ages.is_block[index] else f"at an age of {time}"
-            actions.append(f"Replace {fleet.names[index]} {when}, and any that fails before.")
+            actions.append(f"Replace {fleet.names[index]} {when}, and any that fails sooner.")
         if rest := planned[_MOST_ACTIONS:]:
-            actions.append(f"Replace {series(fleet.names[index] for index in rest)} as the table policy says.")
+            actions.append(f"Replace {series(fleet.names[index] for index in rest)} as in the table of the policy.")
         if len(planned) < len(fleet.names):
             actions.append(f"Run {series(fleet.names[at] for at in np.flatnonzero(np.isinf(ages.age)))} to failure.")
         if overdue := sum(row.get("count", 1) for row in found.details.get("due", ()) if row["overdue"]):
-            actions.append(f"Start with the {counted(overdue, 'unit')} that the table due shows as overdue.")
+            actions.append(f"Start with the {counted(overdue, 'overdue unit')}, at the top of the table of due dates.")
         return actions
 
     def _plain_rule(self) -> PlainRule:
         fleet = self._fleet
         latest = evaluation.figures_of(fleet, Ages(fleet.last_age, fleet.is_block)).value
-        name = "running to failure" + (" or to max_age" if np.isfinite(fleet.last_age).any() else "")
+        name = "running to failure" + (" or to the greatest age allowed" if np.isfinite(fleet.last_age).any() else "")
         return PlainRule(name, Evaluation(fleet.objective(latest), []))
 
     def _box(self) -> Box:

@@ -43,6 +43,8 @@ def _vintages(periods: int, capacity: Rows, loads: Rows) -> Figure:
             xlabel="period", title=f"{label(name)}: capacity by vintage", ylim=(0, 1.08 * max(*below, *load) or 1)
         )
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for panel in axes[:, 0]:
+        panel.set_ylabel("units of the resource")
     for panel in axes.flat[len(names) :]:
         panel.set_visible(False)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center")
@@ -58,7 +60,7 @@ def _jobs(prices: Rows) -> Figure:
     for panel, quantity in zip(axes, ("price", "volume"), strict=True):
         for name, table in jobs.items():
             panel.plot([row["period"] for row in table], [row[quantity] for row in table], ".-", label=label(name))
-        panel.set(xlabel="period", title=f"{quantity.capitalize()} of each job")
+        panel.set(xlabel="period", ylabel=quantity, title=f"{quantity.capitalize()} of each job")
         panel.set_ylim(bottom=min(0, *(row[quantity] for row in prices)))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     if len(jobs) <= _MOST_NAMED_JOBS:

@@ -77,9 +77,10 @@ class ImprovementProblem(ImprovementData, om.ParametricProblem):
         if test is None:
             return [*actions, f"Apply {subject} without a test."]
         worth = found.details["value_of_test"]
-        price = f"; pay at most {self._units.money(worth)} for that" if worth > 0 else ""
+        price = f", which is worth up to {self._units.money(worth)}" if worth > 0 else ""
         results = outcomes_in_words(*decision)
-        return [*actions, f"Put {subject} to the test “{test.name}”{price}.", f"Apply it on {results}; else drop it."]
+        decide = f"Apply it if the test shows {results}, and otherwise drop it."
+        return [*actions, f"Put {subject} to the test “{test.name}”{price}.", decide]
 
     def _plain_rule(self) -> om.PlainRule:
         untested = [option for option in self._options if option.test is None]

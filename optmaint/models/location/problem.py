@@ -85,8 +85,11 @@ class LocationProblem(LocationData, om.Problem):
 
     def _actions(self, plan: om.Tables, found: om.Evaluation) -> list[str]:
         if self.facilities:
-            places = (f"{row.facility} at ({om.number(row.x)}; {om.number(row.y)})" for row in plan["facilities"])
-            return [f"Put {om.series(places)}."]
+            places = [
+                f"Put facility {row.facility} at x = {om.number(row.x)} and y = {om.number(row.y)}."
+                for row in plan["facilities"]
+            ]
+            return om.leading(places, "facility", "facilities")
         sites = found.details["open_sites"]
         loads = (f"{om.counted(row['points'], 'point')} from {row['site']}" for row in sites)
         return [f"Open {om.series(row['site'] for row in sites)}.", f"Serve {om.series(loads)}."]

@@ -52,7 +52,8 @@ def actions(arrays: ProjectArrays, modes: Modes, details: Mapping[str, Rows], un
     finish = max(row["finish"] for row in details["schedule"])
     date = arrays.calendar and arrays.calendar.finish_date(finish)
     length = f"{units.time(finish)}, to {date}" if date else units.time(finish)
-    return [*sentences, f"Plan on a length of {length}, and watch the critical activities: {critical}."]
+    line = "chain" if arrays.resources else "path"
+    return [*sentences, f"Plan on a length of {length}, and watch the critical {line}: {critical}."]
 
 
 def levelling_rule(arrays: ProjectArrays) -> PlainRule:

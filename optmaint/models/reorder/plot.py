@@ -66,7 +66,7 @@ def _draw_costs(axes: Axes, storeroom: Storeroom, parts: Rows) -> None:
             axes.barh(np.arange(len(dearest)), cost, 0.6, left=start, color=colour, label=name)
         start = start + cost
     _name_bars(axes, [parts[index]["part"] for index in dearest])
-    axes.set(xlabel="cost in a unit of time", xlim=(0, 1.03 * start.max() or 1))
+    axes.set(xlabel="cost rate", xlim=(0, 1.03 * start.max() or 1))
     axes.set_title("Cost by part" if len(parts) <= _MOST_BARS else f"The {_MOST_BARS} parts that cost most")
     if start.any():
         axes.legend(loc="lower right", ncols=3, columnspacing=1, handlelength=1)
@@ -78,7 +78,7 @@ def _draw_savings(axes: Axes, changes: Rows) -> None:
     savings = [row["saving"] for row in largest]
     axes.barh(np.arange(len(largest)), savings, 0.6, color=[GREEN if saving > 0 else RED for saving in savings])
     _name_bars(axes, [row["part"] for row in largest])
-    axes.set(xlabel="saving in a unit of time", title="What the best levels would save")
+    axes.set(xlabel="saving rate", title="What the best levels would save")
 
 
 def _name_bars(axes: Axes, names: list[str]) -> None:

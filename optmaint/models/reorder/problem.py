@@ -163,7 +163,9 @@ class ReorderProblem(ReorderData, Problem):
         else:
             for item, point, quantity in zip(storeroom.items, *levels, strict=True):
                 amount = f"up to {point + quantity:,}" if item.is_min_max else f"in lots of {quantity:,}"
-                actions.append(f"Reorder {item.name} at {point:,}, {amount}.")
+                when = f"backorders reach {-point:,}" if point < 0 else f"stock falls to {point:,}"
+                actions.append(f"Reorder {item.name} when its {when}, {amount}.")
+            actions.append("Count what is already on order as stock.")
         unstocked = [row["part"] for row in found.details["parts"] if row["order_up_to"] <= 0]
         if unstocked:
             actions.append(f"Keep no stock of {series(unstocked)}, and order on demand.")

@@ -18,7 +18,8 @@ def path_actions(found: Evaluation) -> list[str]:
     """The next release, the turning points of the level, and any spill."""
     periods: Rows = found.details["periods"]
     first = periods[0]
-    sentences = [f"In {_named(first)}, turbine {number(first['release'])} m3/s and end at {_level(first['level'])}."]
+    release = f"release {number(first['release'])} m3/s through the turbines"
+    sentences = [f"In {_named(first)}, {release}, and end at a level of {_level(first['level'])}."]
     if len(periods) > 1:
         sentences.append(f"Then follow the table's levels: {_extremes(periods, 'level')}.")
     if spilling := [row["period"] for row in periods if row["spill"]]:
@@ -29,7 +30,7 @@ def path_actions(found: Evaluation) -> list[str]:
 def rule_actions(found: Evaluation) -> list[str]:
     """How to use a release rule, and the levels that it leads to."""
     return [
-        "In each period, let go what the rule's table gives for the level at its start and the class of its inflow.",
+        "In each period, look up the outflow in the table of the rule, by the level at its start and its inflow class.",
         f"Expect these mean levels: {_extremes(found.details['periods'], 'mean_level')}.",
     ]
 

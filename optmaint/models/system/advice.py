@@ -25,7 +25,7 @@ def actions(catalogue: Catalogue, found: Evaluation, units: Units) -> list[str]:
         groups = defaultdict(list)
         for row in changes:
             groups[row["option"]].append(row["group"])
-        taken = "; ".join(f"{option} for {series(names)}" for option, names in list(groups.items())[:_OPTIONS_NAMED])
+        taken = "; ".join(f"“{option}” for {series(names)}" for option, names in list(groups.items())[:_OPTIONS_NAMED])
         if len(groups) > _OPTIONS_NAMED:
             taken += "; and the rest of the table of changes"
         outcome = f"That takes {what} from {number(details['probability_before'])} to {probability}"
@@ -36,6 +36,6 @@ def actions(catalogue: Catalogue, found: Evaluation, units: Units) -> list[str]:
         sentences = [f"{what.capitalize()} is {probability}."]
     critical = [row for row in details["importance"][:_EVENTS_NAMED] if (row["criticality"] or 0) > 0]
     if critical:
-        gains = series(f"{row['event']} ({number(round(100 * row['criticality'], 1))}%)" for row in critical)
-        sentences.append(f"Ruling out one event would lower it most for {gains}.")
+        falls = (f"{row['event']} (by {number(round(100 * row['criticality'], 1))}%)" for row in critical)
+        sentences.append(f"The probability would fall most without the event {series(falls, last='or')}.")
     return sentences

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from optmaint.core.advice import Units
 from optmaint.core.plotting import BLUE, GREY, RED, label, new_figure
 from optmaint.evaluators.systems import Event
 from optmaint.evaluators.systems.events import curves
@@ -28,18 +27,18 @@ _WIDE_RANGE = 20
 """Probabilities that differ by more than this factor get a logarithmic axis."""
 
 
-def draw(catalogue: Catalogue, picks: np.ndarray, units: Units) -> list[Figure]:
+def draw(catalogue: Catalogue, picks: np.ndarray) -> list[Figure]:
     """Cost against probability, probability against time, the importance ranking, and a small tree."""
     figures = [
-        _draw_trade_off(catalogue, picks, units) if catalogue.groups else None,
-        _draw_over_time(catalogue, picks, units),
+        _draw_trade_off(catalogue, picks) if catalogue.groups else None,
+        _draw_over_time(catalogue, picks),
         _draw_importance(catalogue, picks),
         draw_tree(catalogue, picks),
     ]
     return [figure for figure in figures if figure is not None]
 
 
-def _draw_trade_off(catalogue: Catalogue, picks: np.ndarray, units: Units) -> Figure:
+def _draw_trade_off(catalogue: Catalogue, picks: np.ndarray) -> Figure:
     figure, axes = new_figure()
     costs, probabilities = trade_off(catalogue, _BUDGETS, _TRADE_OFF_SECONDS).T
     axes.plot(costs, probabilities, ".-", color=GREY, linewidth=0.8, label="good plans for other budgets")
@@ -53,13 +52,13 @@ def _draw_trade_off(catalogue: Catalogue, picks: np.ndarray, units: Units) -> Fi
         axes.set_yscale("log")
     else:
         axes.set_ylim(bottom=0)
-    axes.set(xlabel=_with_unit("cost", units.of("money")), ylabel="probability of failure")
+    axes.set(xlabel="cost", ylabel="probability of failure")
     axes.set_title("What safety costs")
     figure.legend(loc="outside lower center", ncols=5)
     return figure
 
 
-def _draw_over_time(catalogue: Catalogue, picks: np.ndarray, units: Units) -> Figure | None:
+def _draw_over_time(catalogue: Catalogue, picks: np.ndarray) -> Figure | None:
     plans = {"as it is": catalogue.all_kept} | ({"this plan": picks} if picks.any() else {})
     events = {name: catalogue.events_under(plan) for name, plan in plans.items()}
     times = _times_to_draw(catalogue, [event for described in events.values() for event in described])
@@ -76,9 +75,7 @@ def _draw_over_time(catalogue: Catalogue, picks: np.ndarray, units: Units) -> Fi
             level = "long run" if timing.horizon is None else "mean"
             axes.axhline(catalogue.probability(plan), color=colour, linestyle=":", label=f"{name}: {level}")
     _draw_target(axes, catalogue)
-    axes.set(
-        xlabel=_with_unit("time", units.of("time")), ylabel="probability of failure", xlim=(0, None), ylim=(0, None)
-    )
+    axes.set(xlabel="time", ylabel="probability of failure", xlim=(0, None), ylim=(0, None))
     axes.set_title("Probability against time")
     figure.legend(loc="outside lower center", ncols=5)
     return figure
@@ -136,7 +133,3 @@ def _draw_importance(catalogue: Catalogue, picks: np.ndarray) -> Figure | None:
 def _draw_target(axes: Axes, catalogue: Catalogue) -> None:
     if catalogue.target is not None:
         axes.axhline(catalogue.target, color=RED, linestyle="--", linewidth=1, label="target")
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({label(unit)})" if unit else name

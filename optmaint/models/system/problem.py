@@ -163,4 +163,4 @@ class SystemProblem(SystemData, Problem):
     def _figures(self, result: Result) -> "list[Figure]":
         from optmaint.models.system.plot import draw
 
-        return draw(self._catalogue, self._picks(self._read_plan(result)), self._units)
+        return draw(self._catalogue, self._picks(self._read_plan(result)))

@@ -23,11 +23,9 @@ def draw_risks(experiment: Experiment, risks: Risks, sampling: Sampling) -> Figu
     """The curve must pass below the consumer's point and above the producer's."""
     figure, axes = om.new_figure()
     _draw_characteristic(axes, experiment, sampling, 1.6 * risks.rejectable)
-    axes.plot(risks.rejectable, risks.consumer, "v", color=om.RED, label="the most at the rejectable quality")
+    axes.plot(risks.rejectable, risks.consumer, "v", color=om.RED, label="consumer's risk: stay below")
     if risks.acceptable is not None:
-        axes.plot(
-            risks.acceptable, 1 - risks.producer, "^", color=om.GREEN, label="the least at the acceptable quality"
-        )
+        axes.plot(risks.acceptable, 1 - risks.producer, "^", color=om.GREEN, label="producer's risk: stay above")
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
@@ -54,7 +52,7 @@ def draw_costs(analysis: Preposterior, sampling: Sampling) -> Figure:
     right.axhline(analysis.with_perfect_information, color=om.GREEN, linestyle=":", label="with perfect information")
     own = experiment.cost(sampling.size) + analysis.expected_loss(sampling)
     right.plot(sampling.size, own, "o", color=om.ORANGE, label="this plan")
-    size_name = "unit-time on test" if experiment.is_timed else "units tested"
+    size_name = "total time on test" if experiment.is_timed else "units tested"
     right.set(title="Cost against size", xlabel=size_name, ylabel="expected cost")
     figure.legend(loc="outside lower center", ncols=5)
     return figure

@@ -127,7 +127,7 @@ class TestPlanProblem(TestPlanData, om.ParametricProblem):
         if accept_up_to < 0:
             return [test, "Reject the product whatever happens."]
         failures = f"at most {om.counted(accept_up_to, 'failure')}" if accept_up_to else "no failure"
-        return [test, f"Accept the product on {failures}, and otherwise reject it."]
+        return [test, f"Accept the product if the test shows {failures}, and otherwise reject it."]
 
     def _plain_rule(self) -> om.PlainRule:
         if self.prior is None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from optmaint.core.distributions import Distribution
@@ -92,20 +92,23 @@ class Target:
         return new if new == old else float(f"{new:.15g}")  # so that 1.1 times 50 is 55
 
     def _distribution(self, old: Distribution, amount: float) -> Distribution:
-        """The distribution of the quantity times the amount, or plus the amount. A Poisson's mean is changed."""
+        """The distribution of the quantity times the amount, or plus the amount. Or else, the one with that mean."""
         if old.name == "poisson":
             return Distribution.of(f"poisson({self._number(old.mean, amount)!r})")
         moved = [self._number(number, amount) for number in old.parameters]
         if old.frozen is not None:
             raise InputError(f"{self.how} cannot change a SciPy distribution; list the distributions to try")
+        if self.how == "plus" and old.name in _SHAPE_FIRST:  # these start at 0, so only their mean can move
+            factor = 1 + amount / old.mean
+            if factor <= 0:
+                raise InputError(f"plus {amount:g} leaves this {old.name} distribution no positive mean")
+            return replace(self, how="times")._distribution(old, factor)
         if self.how == "times" and old.name == "wearout":
             moved[:2] = old.parameters[0] / amount if amount else 0.0, old.parameters[1]
         elif self.how == "times" and old.name in _SHAPE_FIRST:
             moved[0] = old.parameters[0]
         elif self.how == "plus" and old.name in _MEAN_FIRST:
             moved[1] = old.parameters[1]
-        elif self.how == "plus" and old.name in _SHAPE_FIRST:
-            raise InputError(f"plus cannot move a {old.name} distribution, which starts at 0; use times")
         return Distribution(old.name, tuple(moved), old.probabilities)
 
 

@@ -50,7 +50,7 @@ def test_the_pump_gets_the_medium_trial():
     result = om.solve(PUMPS)
     assert result.plan == plan("new pump", "medium", map(str, range(12)))
     assert (result.objective, result.details["do_nothing"]) == pytest.approx((5902.695, 6574.037))
-    assert result.advice["actions"][-1] == "Apply it on at most 11 failures; else drop it."
+    assert result.advice["actions"][-1] == "Apply it if the test shows at most 11 failures, and otherwise drop it."
 
 
 def test_no_set_of_outcomes_is_better():

@@ -44,3 +44,15 @@ def test_a_model_whose_integers_are_relaxed_is_solved_as_it_stands():
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     result = om.solve(model)
     assert (result.status, result.objective) == ("optimal", pytest.approx(22))
+
+
+def test_a_conflict_names_the_budget_that_is_passed_by_a_cent():
+    problem = KnapsackProblem(profits=[2, 3], weights=[[4e8, 6e8 + 0.01]], capacities=[1e9], budgets=["capital"])
+
+    def both(model):
+        model.both = pyo.Constraint(expr=model.choose[1] + model.choose[2] >= 2)
+
+    result = om.solve(problem, extend=both)
+    assert result.status == "infeasible"
+    assert "budget[capital" in result.message
+    assert "_covers" not in result.message

@@ -276,7 +276,7 @@ def test_a_tiny_probability_is_not_proven_by_a_bound_of_0():
 
 def test_the_advice_names_the_options_and_the_gain_over_the_plain_rule():
     advice = om.solve(om.load("example:pressure-trip")).advice
-    assert advice["actions"][0] == "Choose 6 months for sensors, valves and solenoid_1."
+    assert advice["actions"][0] == "Choose “6 months” for sensors, valves and solenoid_1."
     assert advice["plain_rule"]["gain"] > 0
 
 

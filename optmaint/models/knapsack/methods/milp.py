@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from optmaint.core.callback import CallbackConstraint
 from optmaint.core.run import Outcome, Run
@@ -41,7 +42,8 @@ def solve_with_covers(
     choose = list(model.choose.values())
     start = [variable.value for variable in choose]
     bound = None
-    model._covers = covers = pyo.ConstraintList()
+    covers = pyo.Constraint(pyo.Any)  # a conflict shows their names, so each has that of its budget
+    model.add_component(unique_component_name(model, "exact_budget"), covers)
     try:
         while not run.expired:
             solution = solve_model(model, callbacks, run)
@@ -54,10 +56,12 @@ def solve_with_covers(
             overrun = portfolio.overrun(counts)
             if not overrun:
                 return solution.outcome(portfolio.plan(counts))
-            for weights in portfolio.weights[overrun]:
+            for budget in overrun:
+                weights = portfolio.weights[budget]
                 dropped = sum(1 - choose[item] for item in np.flatnonzero((weights > 0) & (counts == 1)))
                 added = sum(choose[item] for item in np.flatnonzero((weights < 0) & (counts == 0)))
-                covers.add(dropped + added + 0 * choose[0] >= 1)  # Pyomo refuses a row without a variable
+                # Pyomo refuses a row without a variable.
+                covers[portfolio.budgets[budget], len(covers) + 1] = dropped + added + 0 * choose[0] >= 1
             for variable, value in zip(choose, start, strict=True):
                 variable.set_value(value)
     finally:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from optmaint.core.plotting import BLUE, GREY, ORANGE, new_figure
+from optmaint.core.plotting import BLUE, GREEN, GREY, ORANGE, new_figure
 from optmaint.models.renewal.shock.arrays import Machine
 from optmaint.models.renewal.shock.data import Intervals
 from optmaint.models.renewal.shock.evaluation import coarse_rate
@@ -21,7 +21,7 @@ def draw(machine: Machine, rule: Intervals, goal: str) -> list[Figure]:
     damages = chain.damages[1:]
     few = len(chain.damages) <= _MOST_POINTS
     style = "o" if few else "-"
-    where.plot(damages, optimal_stopping(machine, chain, rate).advantage[1:], style, color=BLUE)
+    where.plot(damages, optimal_stopping(machine, chain, rate).advantage[1:], style, color=GREEN, label="gain")
     where.axhline(0, color=GREY, linewidth=0.8)
     for index, (low, high) in enumerate(rule):
         ends = low - level / 200, min(high, level) + level / 200

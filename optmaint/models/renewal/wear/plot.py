@@ -19,10 +19,10 @@ def draw(unit: WearingUnit, policy: InspectionPolicy) -> list[Figure]:
     rates = np.array([[cost_rate(unit, time, wear, policy.margin) for time in intervals] for wear in thresholds])
     own_rate = cost_rate(unit, policy.interval, threshold, policy.margin)
     extra = 100 * (rates / (own_rate or 1) - 1)  # in percent; (thresholds, intervals)
-    levels = [-20, -10, -5, -1, 1, 2, 5, 10, 20, 50]
+    levels = [-20, -10, -5, -1, 1, 5, 10, 20, 50]
     cost.clabel(cost.contour(intervals, thresholds, extra, levels, colors=BLUE, linewidths=1), fmt="%+g%%")
-    cost.plot(policy.interval, threshold, "o", color=ORANGE, clip_on=False)
-    cost.set(xlabel="inspection interval", ylabel="threshold", title="Cost of other policies, against this one")
+    cost.plot(policy.interval, threshold, "o", color="black", clip_on=False, label="this policy")
+    cost.set(xlabel="inspection interval", ylabel="threshold of wear", title="Cost of other policies, against this one")
 
     readings = np.linspace(threshold, level, 200)
     rule.plot([0, threshold], [policy.interval] * 2, color=BLUE, linewidth=2, label="inspect again")
@@ -30,5 +30,5 @@ def draw(unit: WearingUnit, policy: InspectionPolicy) -> list[Figure]:
     rule.axvline(threshold, color=GREY, linewidth=0.8)
     rule.axvline(level, color=RED, linestyle="--", label="failure level")
     rule.set(xlabel="wear at an inspection", ylabel="time until the action", title="What to do next")
-    rule.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=4)
     return [figure]

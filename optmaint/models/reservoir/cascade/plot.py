@@ -23,9 +23,9 @@ def draw(network: Network, result: Result) -> Figure:
     largest = np.argsort(-revenue.sum(axis=1), kind="stable")[:_MOST_DRAWN]
     shown = [r for r in network.order if r in largest]
     valued = "water_value" in table[0]
-    titles = ["Level" if network.plants else "Storage", "Outflow", "Prices"]
+    titles = ["Level", "Outflow, m³/s", "Price of a MWh"] if network.plants else ["Storage", "Outflow", "Prices"]
     if valued and network.plants:  # a price is for energy, and so on another scale
-        titles.append("Water value")
+        titles.append("Value of a million m³")
     figure, panels = new_figure(len(shown), len(titles), height=1.2 + 1.5 * len(shown), sharex=True, squeeze=False)
     edges = np.append(0, np.cumsum(network.volume))
     for r, row in zip(shown, panels, strict=True):
@@ -55,7 +55,9 @@ def draw(network: Network, result: Result) -> Figure:
             name_periods(axes, network.periods, edges, letters=80 // len(titles))
 
     for axes, title in zip(panels[0], titles, strict=True):
-        axes.set_title(title)
+        axes.set_title(title, fontsize="medium")
+    for axes in panels[-1]:
+        axes.set_xlabel("period")
     if len(shown) < len(network.names):
         figure.suptitle(f"The {len(shown)} of {len(network.names)} reservoirs that earn the most")
     entries = {name: item for axes in figure.axes for item, name in zip(*axes.get_legend_handles_labels(), strict=True)}

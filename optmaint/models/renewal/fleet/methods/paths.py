@@ -93,8 +93,5 @@ def _add_duals(outcome: Outcome, search: CoreSearch, schedule: np.ndarray) -> No
     duals = (-search.relaxation.budget_multipliers).tolist()
     outcome.details["years"] = [row | {"lp_dual": dual} for row, dual in zip(years, duals, strict=True)]
     # By weak duality, the same multipliers bound the problem with any other budgets.
-    outcome.details["lp_gap"] = lp_gap = max(search.lagrangian_gap, 0.0)
-    outcome.message = (
-        "The lp dual treats renewals as divisible, so it is no forecast of what more budget saves: solve again"
-        f" for that. The saving is at most the extra budget times the dual's size, plus the lp gap of {lp_gap:.4g}."
-    )
+    outcome.details["lp_gap"] = max(search.lagrangian_gap, 0.0)
+    outcome.message = "Renewals are whole, so to learn what more budget would save, solve again with it."

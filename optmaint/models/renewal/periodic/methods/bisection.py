@@ -11,6 +11,7 @@ an age F <= T* fails the budget, every allowed age T is below F, and C(T) >= C(F
 import math
 from collections.abc import Callable
 
+from optmaint.core.advice import number
 from optmaint.core.errors import InputError
 from optmaint.core.result import Plan
 from optmaint.core.run import Outcome, Run
@@ -86,7 +87,7 @@ def solve(asset: AgeingAsset, run: Run) -> Outcome:
         message = "" if run.expired else "Only an age too small to compute with could meet the repair budget."
         return Outcome(bound=bound, message=message)
     extra = cost_rate(asset, age) - cost_rate(asset, cheapest)
-    message = f"The repair budget brings renewal forward from age {cheapest:.5g}, at a cost of {extra:.5g} a year."
+    message = f"The repair budget brings renewal forward from age {number(cheapest)}, and adds {number(extra)} a year."
     return Outcome(plan_of(age), bound, message=message)
 
 
