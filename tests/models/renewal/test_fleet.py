@@ -195,13 +195,13 @@ def test_spending_that_the_check_forgives_is_within_every_bound():
     assert problem.replace(budgets=[100 - 1e-7]).evaluate(renewed).status == "infeasible"
 
 
-def test_more_budget_saves_more_than_the_dual_suggests_but_no_more_than_the_message_allows():
+def test_more_budget_saves_more_than_the_dual_suggests_but_no_more_than_the_lp_gap_allows():
     result, budgets = om.solve(FLEET), list(FLEET.budgets)
     budgets[1] += 50
     saved = result.objective - om.solve(FLEET.replace(budgets=budgets)).objective
     by_dual = -50 * result.details["years"][1]["lp_dual"]
     assert 10 * by_dual < saved <= by_dual + result.details["lp_gap"]
-    assert "no forecast" in result.message
+    assert "solve again" in result.message
 
 
 @pytest.mark.parametrize(("assets", "budget"), [(3, 5), (40, 120), (2000, 10_000)])
