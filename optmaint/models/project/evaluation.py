@@ -74,6 +74,12 @@ def checking_sample(arrays: ProjectArrays, modes: Modes) -> ScheduleRisk:
     )
 
 
+def is_confirmed(arrays: ProjectArrays, modes: Modes) -> bool:
+    """Whether a plan passes the check of every deadline's confidence."""
+    risk = checking_sample(arrays, modes)
+    return all(risk.on_time(date, s).low >= (arrays.confidence or 1.0) for s, date in arrays.deadlines.items())
+
+
 def kept_modes(arrays: ProjectArrays, modes: Modes) -> list[Check]:
     """Started work cannot change its mode."""
     return [

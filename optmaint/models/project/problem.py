@@ -161,8 +161,8 @@ class ProjectProblem(ProjectData, Problem):
         With resources it is time-indexed, and also has ``begin[id, mode, period]`` and ``use[resource, period]``.
 
         Without them but with a confidence, each deadline is a callback on one fixed sample, and the model only
-        approximates the problem. `solve` knows that: it confirms its plan on a fresh sample, and gives a bound that
-        rests on none.
+        approximates the problem. `solve` knows that: it confirms its plan on a fresh sample, and gives a bound for
+        the problem itself.
         """
         from optmaint.models.project.chance_constraints import formulate_with_callbacks
         from optmaint.models.project.formulation import formulate

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from optmaint.core.errors import InputError, shorten, unknown
 from optmaint.core.tolerances import ROUNDING
@@ -9,6 +10,14 @@ from optmaint.models.project.data import ProjectData
 
 Uses = dict[int, float]
 """Amounts above 0, by the index of the resource."""
+
+
+class ModeLimit(NamedTuple):
+    """The most that the chosen modes' amounts may add up to, with any rounding that is forgiven."""
+
+    amounts: Sequence[Sequence[float]]
+    """For each activity and mode."""
+    most: float
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
-"""One fixed sample of every mode's duration, on which plans are compared.
+"""One fixed sample of every mode's duration, on which plans are compared, and further blocks of the same size.
 
 The modes of an activity share their random numbers (common random numbers), so the difference between two plans is
 much less noisy than either.
 """
 
+import copy
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from optmaint.core.tolerances import ROUNDING
-from optmaint.evaluators.networks import Early
+from optmaint.evaluators.networks import Early, Network
 from optmaint.evaluators.schedule_risk import last_activities
 from optmaint.models.project.arrays import Modes, ProjectArrays
 
@@ -43,11 +46,24 @@ class Scenarios:
         self._seed = seed
         self._last = [last_activities(arrays.network, arrays.scopes[s].members) for s in arrays.deadlines]
         self._draws: dict[tuple[int, int], np.ndarray] = {}
+        self._number = 0
+        self._blocks = {0: self}
+        self._most_blocks = _MOST_DRAWS // (modes * self.size)
+
+    def block(self, number: int) -> "Scenarios":
+        """Further scenarios, as many again and independent of all other blocks. This sample is block 0."""
+        if number in self._blocks:
+            return self._blocks[number]
+        block = copy.copy(self)
+        block._number, block._draws = number, {}
+        if number < self._most_blocks:  # the others are drawn anew whenever they are needed
+            self._blocks[number] = block
+        return block
 
     def draws(self, activity: int, mode: int) -> np.ndarray:
         """The sampled durations of a mode; shape (scenarios,)."""
         if (activity, mode) not in self._draws:
-            uniforms = np.random.default_rng([_STREAM, self._seed, activity]).random(self.size)
+            uniforms = np.random.default_rng([_STREAM, self._seed, activity, self._number]).random(self.size)
             self._draws[activity, mode] = self.arrays.distributions[activity][mode].quantiles(uniforms)
         return self._draws[activity, mode]
 
@@ -68,11 +84,15 @@ class Scenarios:
         standard_errors = np.sqrt(shares * (1 - shares) / self.size)
         return np.asarray(np.minimum(shares + 2 * standard_errors, 1.0))
 
-    def best_case(self) -> np.ndarray:
-        """Lengths that no plan beats in any scenario: each activity takes whichever mode suits that scenario."""
+    def best_dates(self, network: Network, allowed: Sequence[Sequence[int]]) -> dict[int, Early]:
+        """Dates that no plan with these modes beats: in each scenario, an activity takes whichever suits it."""
 
-        def every_mode(i: int) -> list[np.ndarray]:
-            return [self.draws(i, mode) for mode in self.arrays.allowed[i]]
+        def extreme(which: np.ufunc, i: int) -> np.ndarray:
+            return functools.reduce(which, (self.draws(i, mode) for mode in allowed[i]))
 
-        dates = self.arrays.network.forward(lambda i: np.min(every_mode(i), 0), lambda i: np.max(every_mode(i), 0))
-        return self.lengths({early.activity: early for early in dates})
+        dates = network.forward(functools.partial(extreme, np.minimum), functools.partial(extreme, np.maximum))
+        return {early.activity: early for early in dates}
+
+    def best_case(self, network: Network, allowed: Sequence[Sequence[int]]) -> np.ndarray:
+        """The lengths at those dates; shape (deadlines, scenarios)."""
+        return self.lengths(self.best_dates(network, allowed))

@@ -22,14 +22,15 @@ def job(*modes, **fields):
     return ProjectProblem(activities=rows, **fields)
 
 
-def test_a_proven_plan_has_no_warning_about_its_bound():
-    """The mean meets the deadline, so only the bound with margins rules out the cheap mode."""
-    result = om.solve(job(("uniform(0, 20)", 1), ("uniform(4, 6)", 2), deadline=11, confidence=0.9, samples=5000))
-    assert (result.status, result.objective) == ("optimal", 2)
-    assert "well below" not in result.message
-    result = om.solve(job(("uniform(0, 20)", 1), ("uniform(4, 6)", 2), deadline=17.8, confidence=0.9, samples=5000))
-    assert (result.status, result.objective, result.bound) == ("feasible", 2, 1)
-    assert "well below" in result.message
+def test_a_bound_states_its_confidence_only_if_it_needs_samples():
+    """The mean meets the first deadline, so only the bound with margins rules out the cheap mode."""
+    problem = job(("uniform(0, 20)", 1), ("uniform(4, 6)", 2), deadline=11, confidence=0.9, samples=5000)
+    result = om.solve(problem)
+    assert (result.status, result.objective, "bound_confidence" in result.details) == ("optimal", 2, False)
+    result = om.solve(problem.replace(deadline=17.8))
+    assert (result.status, result.objective, result.bound) == ("feasible", 2, 2)
+    assert (result.details["bound_confidence"], result.details["bound_without_samples"]) == (0.999, 1)
+    assert "With 99.9% confidence, no plan is better." in result.message
 
 
 def test_the_order_of_rows_does_not_change_a_sampled_check():

@@ -13,10 +13,12 @@ perhaps negated. Let the confidence c = 1 - r require P(X > D) <= r.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from optmaint.core.callback import CallbackConstraint
 from optmaint.core.pyomo_types import Model
 from optmaint.core.run import Run, TimeIsUp, keep_time
 from optmaint.core.tolerances import ROUNDING
@@ -61,25 +63,40 @@ def mean_relaxation_with_resources(arrays: ProjectArrays) -> Aim:
 
 def tail_bound(arrays: ProjectArrays, modes: Modes, run: Run) -> Found:
     """A bound from deadlines that must hold at stressed durations. It is tightest near the plan `modes`."""
-    if _tail_probability(arrays) is None or run.expired:
+    if _tail_probability(arrays) is None or run.expired or (model := relaxed_model(arrays, modes, run)) is None:
         return Found()
+    return solve_relaxed(arrays, model, [], run)._replace(modes=None)
+
+
+def relaxed_model(arrays: ProjectArrays, modes: Modes, run: Run) -> Model | None:
+    """The model at stressed durations, or at means where that does not hold. None if the time runs out."""
     import pyomo.environ as pyo
 
     from optmaint.models.project.formulation import formulate
-    from optmaint.solvers.pyomo_models import solve_model
 
-    whole = arrays.whole()
-    needs_mean_dates = arrays.by_length or arrays.has_daily_costs
-    part = whole if needs_mean_dates else whole._replace(links=[])
+    part = arrays.whole()
     try:
+        if _tail_probability(arrays) is None:
+            aim = mean_relaxation(arrays)
+            eased = {s: date * (1 + ROUNDING) for s, date in aim.deadlines.items()}
+            return formulate(arrays, replace(aim, deadlines=eased), part, _unit(arrays.durations), run)
+        if not (arrays.by_length or arrays.has_daily_costs):  # nothing depends on the dates at mean durations
+            part = part._replace(links=[])
         model = formulate(arrays, replace(Aim.of(arrays), deadlines={}), part, _unit(arrays.durations), run)
     except TimeIsUp:
-        return Found()
+        return None
     model.stressed = pyo.Block()
-    if not add_stressed_dates(model.stressed, arrays, modes, run):
-        return Found()
-    solution = solve_model(model, [], run, explain=False)
-    return Found(bound=solution.bound, infeasible=solution.proof == "infeasible")
+    return model if add_stressed_dates(model.stressed, arrays, modes, run) else None
+
+
+def solve_relaxed(arrays: ProjectArrays, model: Model, callbacks: Sequence[CallbackConstraint], run: Run) -> Found:
+    """The best modes of a relaxed model, which stay loaded in it, and its bound."""
+    from optmaint.models.project.formulation import modes_of
+    from optmaint.solvers.pyomo_models import solve_model
+
+    solution = solve_model(model, callbacks, run, explain=False)
+    modes = modes_of(arrays, model) if solution.found else None
+    return Found(modes, solution.objective, solution.bound, solution.proof == "infeasible")
 
 
 def add_stressed_dates(block: Model, arrays: ProjectArrays, modes: Modes, run: Run) -> bool:

@@ -2,7 +2,8 @@
 
 Three samples keep the claim honest. Plans are fitted to the scenarios. A validation sample shows by how much that
 overstates their on-time shares. A plan goes on to the sample of the final check once it clears the validation with
-room to spare, or as a last resort. The bound rests on no sample: it is the better of the two in `path_bound`.
+room to spare, or as a last resort. The bound begins as that of `path_bound`, which rests on no sample. Then
+`no_good_cuts` takes the better plans in turn, and rules each out or confirms it.
 """
 
 import functools
@@ -16,10 +17,12 @@ from optmaint.core.errors import listing
 from optmaint.core.run import Outcome, Run, TimeIsUp
 from optmaint.evaluators.schedule_risk import sample_schedule
 from optmaint.models.project.arrays import Modes, ProjectArrays
-from optmaint.models.project.evaluation import checking_sample
+from optmaint.models.project.evaluation import is_confirmed
 from optmaint.models.project.methods.local_search import LocalSearch, Rules
 from optmaint.models.project.methods.milp import explain, optimise
-from optmaint.models.project.methods.path_bound import mean_relaxation, tail_bound
+from optmaint.models.project.methods.no_good_cuts import Held, Master, tighten_by_cuts
+from optmaint.models.project.methods.path_bound import mean_relaxation, relaxed_model, solve_relaxed
+from optmaint.models.project.methods.sampled_bound import SampledBound
 from optmaint.models.project.scenarios import Scenarios
 
 _ATTEMPTS = 6
@@ -45,8 +48,6 @@ _LAST_STEP_SHARE = 0.7
 _RETRY_EFFORT = 0.2
 """A later attempt starts from a good plan, and gets this share of the first one's effort."""
 
-LOOSE_BOUND = "The bound rests on no sample and takes each path alone, so it may be well below the best plan."
-
 
 def target_shares(arrays: ProjectArrays) -> np.ndarray:
     """For each deadline, the on-time share at which a plan is likely to pass the final check."""
@@ -56,8 +57,13 @@ def target_shares(arrays: ProjectArrays) -> np.ndarray:
 
 
 def solve_with_confidence(arrays: ProjectArrays, run: Run, *, by_cuts: bool) -> Outcome:
-    """Bound the cost, find plans by local search or by the callback engine, and return the first that is confirmed."""
+    """Bound the cost, find plans by local search or by the callback engine, and close the gap by cuts."""
     return _Planner(arrays, run, by_cuts).solve()
+
+
+def refute_confidence(arrays: ProjectArrays, run: Run) -> Outcome | None:
+    """The proof that some deadline is out of reach whatever the modes, if there is one."""
+    return _Planner(arrays, run, by_cuts=False)._out_of_reach()
 
 
 def find_confirmed_plan(arrays: ProjectArrays, start: Modes, rules: Rules, run: Run) -> Modes | None:
@@ -103,17 +109,32 @@ class _Planner:
         if not search.score(arrays.fastest).meets(self.targets) and (refutation := self._out_of_reach()):
             return refutation
 
-        modes = self.find(start)
-        stressed = tail_bound(arrays, modes or start, run.part(_LAST_STEP_SHARE, gap=loose_gap))
-        bound = max(relaxed.bound or 0.0, stressed.bound or 0.0)
-        if modes is not None:
-            message = "" if run.closed(arrays.objective(modes), bound) else LOOSE_BOUND
-            return Outcome(arrays.plan(modes), bound, message=message, details=self.details)
-        if stressed.infeasible:
+        bound: SampledBound[Held] = SampledBound(self.scenarios, run)
+        bound.best.tighten(relaxed.bound or 0.0)
+        if (modes := self.find(start)) is not None:
+            bound.best.offer(Held(arrays, modes), arrays.objective(modes))
+        if not bound.best.closed and not run.expired and (master := self._master(modes or start)):
+            tighten_by_cuts(bound, arrays, master, run)
+
+        outcome = bound.outcome(bound.best.plan and arrays.plan(bound.best.plan.modes))
+        if outcome.plan is not None:
+            outcome.details |= self.details
+        elif outcome.proof and outcome.confidence is None:
             which = "choice of modes" if arrays.budget is None else "plan within the budget"
             reason = "some path alone is late too often for the confidence, by a bound with no sample"
-            return Outcome(proof="infeasible", message=f"In every {which}, {reason}.")
-        return Outcome(bound=bound, message=self._nearest_miss())
+            outcome.message = f"In every {which}, {reason}."
+        else:
+            outcome.message = f"{outcome.message} {self._nearest_miss()}".strip()
+        return outcome
+
+    def _master(self, near: Modes) -> Master | None:
+        import pyomo.environ as pyo
+
+        arrays = self.arrays
+        if (model := relaxed_model(arrays, near, self.run)) is None:
+            return None
+        model.no_goods = pyo.ConstraintList()
+        return Master(model, model.no_goods, functools.partial(solve_relaxed, arrays, model, []), lambda *_: arrays)
 
     def find(self, start: Modes) -> Modes | None:
         """The cheapest confirmed plan found; or, if the length is the objective, a short one within the budget."""
@@ -138,7 +159,7 @@ class _Planner:
             modes = search.best(needs)
             if modes is None or not self._affords(modes):
                 break
-            if (run.expired or self._clears_validation(modes)) and self._is_confirmed(modes):
+            if (run.expired or self._clears_validation(modes)) and is_confirmed(self.arrays, modes):
                 return modes
             if run.expired:
                 break
@@ -163,7 +184,7 @@ class _Planner:
             safest = next(filter(self.search.admits, by_safety), None)
             candidates = [self.search.best(self.safe_shares), safest]
         for modes in candidates:
-            if modes and self._affords(modes) and self.search.admits(modes) and self._is_confirmed(modes):
+            if modes and self._affords(modes) and self.search.admits(modes) and is_confirmed(self.arrays, modes):
                 return modes
         return None
 
@@ -208,12 +229,8 @@ class _Planner:
     def _clears_validation(self, modes: Modes) -> bool:
         return bool((self._validate(modes) >= self.targets).all())
 
-    def _is_confirmed(self, modes: Modes) -> bool:
-        risk = checking_sample(self.arrays, modes)
-        return all(risk.on_time(date, s).low >= self.confidence for s, date in self.arrays.deadlines.items())
-
     def _passes_both(self, modes: Modes) -> bool:
-        return self._clears_validation(modes) and self._is_confirmed(modes)
+        return self._clears_validation(modes) and is_confirmed(self.arrays, modes)
 
     def _spend_the_rest(self, modes: Modes) -> Modes:
         """The shortest plan within the budget that slows no activity of a confirmed one, if it is confirmed too."""
@@ -237,7 +254,7 @@ class _Planner:
                 scenarios.draws(i, mode)
             if self.run.expired:
                 return None
-        best_lengths = scenarios.best_case()
+        best_lengths = scenarios.best_case(arrays.network, arrays.allowed)
         for s, lengths, share in zip(arrays.deadlines, best_lengths, scenarios.on_time(best_lengths), strict=True):
             hits = round(share * scenarios.size)
             if bdtr(hits, scenarios.size, self.confidence) >= _DOUBT:
@@ -262,7 +279,4 @@ class _Planner:
             cost = search.score(modes).cost
             return f"The cheapest plan found with the confidence costs {cost:,.12g}, over the budget."
         share = search.score(search.safest()).shares.min()
-        return (
-            f"The safest plan found is on time in {share:.2%} of {self.scenarios.size:,} scenarios, and a fresh sample "
-            "does not confirm the confidence. If it is close, more samples may."
-        )
+        return f"The safest plan found is on time in {share:.2%} of {self.scenarios.size:,} scenarios."

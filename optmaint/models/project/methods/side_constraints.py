@@ -1,11 +1,13 @@
 """The project's model with a user's constraints, asked the questions that the methods ask of the plain one.
 
 Constraints only take plans away, and holding an activity back never shortens a path. So the relaxations of
-`path_bound` stay relaxations when the user's rows are added to them, and their bounds hold for the extended problem.
+`path_bound` stay relaxations when the user's rows are added to them, and their bounds hold for the extended problem. So
+do the cuts of `no_good_cuts`, which rule modes out by their samples with no more holds than the user's earliest starts.
 """
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import pyomo.environ as pyo
 
@@ -17,13 +19,18 @@ from optmaint.core.tolerances import ROUNDING
 from optmaint.models.project.aim import Aim, Found
 from optmaint.models.project.arrays import Modes, ProjectArrays
 from optmaint.models.project.formulation import date_variables, holds_of, horizon, modes_of
+from optmaint.models.project.methods.added_rows import added_rows, split_releases
 from optmaint.models.project.methods.local_search import Rules
-from optmaint.models.project.methods.path_bound import add_stressed_dates
-from optmaint.models.project.methods.sample_average import LOOSE_BOUND, find_confirmed_plan
+from optmaint.models.project.methods.no_good_cuts import Held, Master, tighten_by_cuts
+from optmaint.models.project.methods.path_bound import add_stressed_dates, solve_relaxed
+from optmaint.models.project.methods.sample_average import find_confirmed_plan
+from optmaint.models.project.methods.sampled_bound import SampledBound
+from optmaint.models.project.scenarios import Scenarios
 from optmaint.solvers.pyomo_models import Solution, solve_model
 
 _RELAXATION_SHARE = 0.2
 _SEARCH_SHARE = 0.7
+_CUTS_SHARE = 0.9
 """Of the time that is left, so that the bound and the last check get some too."""
 
 
@@ -68,25 +75,57 @@ class ExtendedModel:
         )
 
     def solve_with_confidence(self, run: Run) -> Outcome:
-        """A confirmed plan that meets the user's constraints, and a bound that rests on no sample."""
-        arrays = self._arrays
-        relaxed = solve_model(self._model, self._callbacks, run.part(_RELAXATION_SHARE))
+        """The best confirmed plan that meets the user's constraints, and the bound."""
+        model = self._model
+        # A delivery date holds in every scenario, and not only at the planned durations.
+        releases, _ = split_releases(self._arrays, model, added_rows(model))
+        arrays = self._arrays = self._arrays.with_holds({i: date for i, date in releases.items() if date > 0})
+        relaxed = solve_model(model, self._callbacks, run.part(_RELAXATION_SHARE))
         if not relaxed.found:
             return relaxed.outcome(None)
-        start = modes_of(arrays, self._model)
+        bound: SampledBound[Held] = SampledBound(Scenarios(arrays, run.seed), run)
+        bound.best.tighten(relaxed.bound or 0.0)
+        start = modes_of(arrays, model)
         held = self._with_least_holds(run)
         rules = Rules(self._optimise, lambda modes: self._admits(held.plan(modes)))
-        modes = find_confirmed_plan(held, start, rules, run.part(_SEARCH_SHARE))
+        if (modes := find_confirmed_plan(held, start, rules, run.part(_SEARCH_SHARE))) is not None:
+            bound.best.offer(Held(held, modes), held.objective(modes))
+        if not bound.best.closed:
+            self._tighten(bound, modes or start, replace(run, time_limit=run.part(_CUTS_SHARE).time_limit))
 
-        stressed = self._tail_bound(modes or start, run.part(_SEARCH_SHARE))
-        bound = max(relaxed.bound or 0.0, stressed.bound or 0.0)
-        if modes is not None and self._admits(held.plan(modes)):
-            is_proven = run.closed(held.objective(modes), bound)
-            return Outcome(held.plan(modes), bound, message="" if is_proven else LOOSE_BOUND)
-        if stressed.proof == "infeasible":
-            message = "Under the added constraints, some path alone is late too often for the confidence."
-            return Outcome(proof="infeasible", message=message)
-        return Outcome(bound=bound, message="No plan found under the added constraints is confirmed by a fresh sample.")
+        best = bound.best.plan
+        outcome = bound.outcome(best and best.arrays.plan(best.modes))
+        if outcome.plan is not None and self._admits(outcome.plan):
+            return outcome
+        if outcome.proof and outcome.confidence is None:
+            outcome.message = "Under the added constraints, some path alone is late too often for the confidence."
+        elif not outcome.proof:
+            sentences = "No plan found under the added constraints is confirmed by a fresh sample.", outcome.message
+            outcome.plan, outcome.message = None, " ".join(sentences).strip()
+        return outcome
+
+    def _tighten(self, bound: SampledBound[Held], near: Modes, run: Run) -> None:
+        """Cut the model, in a block that is active only while the master is solved."""
+        model, arrays = self._model, self._arrays
+
+        def solve(part: Run) -> Found:
+            block.activate()
+            try:
+                return solve_relaxed(arrays, model, self._callbacks, part)
+            finally:
+                block.deactivate()
+
+        def holds(modes: Modes, part: Run) -> ProjectArrays | None:
+            held = self._with_least_holds(part)
+            return held if self._admits(held.plan(modes)) else None
+
+        model._master = block = pyo.Block()
+        block.no_goods = pyo.ConstraintList()
+        try:
+            add_stressed_dates(block, arrays, near, run)
+            tighten_by_cuts(bound, arrays, Master(model, block.no_goods, solve, holds), run)
+        finally:
+            model.del_component(block)
 
     def _optimise(self, aim: Aim, run: Run) -> Found:
         """The best modes for an aim's deadlines, modes and objective. The model's own limits hold too."""
@@ -113,11 +152,7 @@ class ExtendedModel:
             if arrays.by_length or arrays.has_daily_costs:
                 block.rows.add(model.goal.expr <= goal * (1 + ROUNDING))
             self._solve(run.part(0.5))
-        return arrays.with_holds(holds_of(arrays, model))
-
-    def _tail_bound(self, modes: Modes, run: Run) -> Solution:
-        with self._question(self._model.goal.expr) as block:
-            return self._solve(run) if add_stressed_dates(block, self._arrays, modes, run) else Solution()
+        return arrays.with_holds({**arrays.holds, **holds_of(arrays, model)})
 
     def _solve(self, run: Run) -> Solution:
         return solve_model(self._model, self._callbacks, run, explain=False)

@@ -12,11 +12,12 @@ from optmaint.models.project.aim import COST_ROUNDING, Aim
 from optmaint.models.project.arrays import ProjectArrays
 from optmaint.models.project.hand_overs import find_hand_overs, schedule_of
 from optmaint.models.project.methods.epsilon_constraint import Curve
-from optmaint.models.project.methods.rcpsp.confidence import plan_with_confidence
+from optmaint.models.project.methods.rcpsp.confidence import close_the_gap, plan_with_confidence
+from optmaint.models.project.methods.rcpsp.forbidden_sets import UserRules
 from optmaint.models.project.methods.rcpsp.instance import Instance
 from optmaint.models.project.methods.rcpsp.mixed_integer import optimise_time_indexed
 from optmaint.models.project.methods.rcpsp.search import Found, optimise, shortest_then_cheapest
-from optmaint.models.project.methods.sample_average import LOOSE_BOUND, solve_with_confidence
+from optmaint.models.project.methods.sample_average import refute_confidence
 from optmaint.models.project.timetable import Timetable
 
 _PLAN_SHARE = 0.94
@@ -35,23 +36,28 @@ def solve_with_resources(arrays: ProjectArrays, run: Run, units: Units, *, by_mi
     found = optimise_time_indexed(arrays, Aim.of(arrays), own) if by_milp else find_plan(arrays, own)
     if found.infeasible:
         return explain(arrays, run)
-    if found.timetable is None:
-        return _without_a_plan(arrays, found, run, ran_out=own.expired)
-    is_proven = run.closed(found.value, found.bound)
-    was_cut_short = own.expired and not is_proven
+    outcome = Outcome(found.timetable and found.timetable.plan(), found.bound)
+    if arrays.has_chance_constraints:
+        if found.timetable is None and (refutation := refute_confidence(arrays, own.part(_STEP_SHARE))):
+            return replace(refutation, message=f"{refutation.message} That holds even without the resources.")
+        found, outcome = close_the_gap(arrays, found, UserRules(), own)
+        if found.timetable is None and not outcome.proof:
+            outcome.message = f"No plan found within the resources is confirmed by a fresh sample. {outcome.message}"
+    was_cut_short = own.expired and not outcome.proof and not run.closed(found.value, found.bound)
 
-    seconds = min(run.remaining, max(run.seconds, _LEAST_MARGINAL_SECONDS))
-    table = _one_more_unit(found, replace(run.part(), time_limit=run.seconds + seconds))
-    sentences = ["Stopped at the time limit."] if was_cut_short and not run.expired else []
-    if arrays.has_chance_constraints and not is_proven:
-        sentences.append(LOOSE_BOUND)
-    sentences.append(_savings(arrays, table, units))
-    details = {"one_more_unit": table} if table else {}
-    return Outcome(found.timetable.plan(), found.bound, message=" ".join(filter(None, sentences)), details=details)
+    sentences = [outcome.message.strip()]
+    if found.timetable is not None:
+        seconds = min(run.remaining, max(run.seconds, _LEAST_MARGINAL_SECONDS))
+        table = _one_more_unit(found, replace(run.part(), time_limit=run.seconds + seconds))
+        sentences.append(_savings(arrays, table, units))
+        outcome.details |= {"one_more_unit": table} if table else {}
+    if was_cut_short and not run.expired:
+        sentences.insert(0, "Stopped at the time limit.")
+    return replace(outcome, message=" ".join(filter(None, sentences)))
 
 
 def find_plan(arrays: ProjectArrays, run: Run, known: Timetable | None = None) -> Found:
-    """The problem's best plan and its bound."""
+    """The problem's best plan, and a bound that rests on no sample."""
     if arrays.has_chance_constraints:
         return plan_with_confidence(arrays, run, known)
     return shortest_then_cheapest(arrays, run, known)
@@ -141,15 +147,6 @@ def _deadline_too_soon(shortest: Timetable, s: int, *, is_proven: bool) -> Outco
     )
     details = {"shortest_length": shortest.lengths[s], "chain": [{"id": name} for name in chain]}
     return Outcome(proof="infeasible", message=message, details=details)
-
-
-def _without_a_plan(arrays: ProjectArrays, found: Found, run: Run, *, ran_out: bool) -> Outcome:
-    if not arrays.has_chance_constraints:
-        return Outcome(bound=found.bound, message="Stopped at the time limit." if ran_out and not run.expired else "")
-    unlimited = solve_with_confidence(arrays, run.part(_STEP_SHARE), by_cuts=False)
-    if unlimited.proof == "infeasible":
-        return replace(unlimited, message=f"{unlimited.message} That holds even without the resources.")
-    return Outcome(bound=found.bound, message="No plan found within the resources is confirmed by a fresh sample.")
 
 
 def _one_more_unit(found: Found, run: Run) -> Rows:

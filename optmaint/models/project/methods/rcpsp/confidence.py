@@ -3,10 +3,12 @@
 A plan's starts fix its hand-overs, and with those as links it is sampled like any network. Plans are fitted to the
 scenarios, must clear a validation sample with room to spare, and are then confirmed by the sample of the final check.
 
-The bound rests on no sample. A path through hand-overs is a path like any other, so by `path_bound` a plan that has the
-confidence meets the (eased) deadlines at mean durations, with its resources. And hand-overs only delay, so
+The first bound rests on no sample. A path through hand-overs is a path like any other, so by `path_bound` a plan that
+has the confidence meets the (eased) deadlines at mean durations, with its resources. And hand-overs only delay, so
 
     the best plan's objective >= max(the optimum at mean durations with resources, the tail bound without them).
+
+From there `forbidden_sets` closes the gap, with samples.
 """
 
 import math
@@ -16,17 +18,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.core.run import Run
+from optmaint.core.run import Outcome, Run
 from optmaint.evaluators.schedule_risk import sample_schedule
 from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import ProjectArrays
-from optmaint.models.project.evaluation import checking_sample
+from optmaint.models.project.evaluation import is_confirmed
 from optmaint.models.project.hand_overs import find_hand_overs, left_shifted, linked_project
 from optmaint.models.project.methods.path_bound import mean_relaxation_with_resources, tail_bound
+from optmaint.models.project.methods.rcpsp.forbidden_sets import MOST_ACTIVITIES, ForbiddenSetSearch, UserRules
 from optmaint.models.project.methods.rcpsp.genetic_algorithm import Decoder
 from optmaint.models.project.methods.rcpsp.instance import Instance
 from optmaint.models.project.methods.rcpsp.search import Found, optimise
 from optmaint.models.project.methods.sample_average import target_shares
+from optmaint.models.project.methods.sampled_bound import SampledBound
 from optmaint.models.project.scenarios import Scenarios
 from optmaint.models.project.timetable import Timetable
 
@@ -59,7 +63,7 @@ class _Sampled(NamedTuple):
 
 
 def plan_with_confidence(arrays: ProjectArrays, run: Run, known: Timetable | None = None) -> Found:
-    """A confirmed plan if one is found, and the bound."""
+    """A confirmed plan if one is found, and the bound that rests on no sample."""
     relaxed = optimise(arrays, mean_relaxation_with_resources(arrays), run.part(_RELAXATION_SHARE), known)
     if relaxed.infeasible:
         return relaxed
@@ -73,6 +77,24 @@ def plan_with_confidence(arrays: ProjectArrays, run: Run, known: Timetable | Non
     if stressed.infeasible and timetable is None:
         return Found(infeasible=True)
     return Found(timetable, value, max(relaxed.bound or 0.0, stressed.bound or 0.0))
+
+
+def close_the_gap(arrays: ProjectArrays, found: Found, rules: UserRules, run: Run) -> tuple[Found, Outcome]:
+    """Go on from a confirmed plan, if there is one, and a bound. The outcome adds what the new bound rests on."""
+    bound: SampledBound[Timetable] = SampledBound(Scenarios(arrays, run.seed), run)
+    best = bound.best
+    if found.timetable is not None and found.value is not None:
+        best.offer(found.timetable, found.value)
+    best.tighten(found.bound or 0.0)
+    is_small = len(arrays.ids) <= MOST_ACTIVITIES
+    if is_small and not best.closed:
+        ForbiddenSetSearch(arrays, bound, rules, run).search()
+    outcome = bound.outcome(best.plan and best.plan.plan())
+    if not is_small and not best.closed:
+        outcome.message = f"Beyond {MOST_ACTIVITIES} activities the bound takes each path alone, and is not tightened."
+    if outcome.proof and outcome.confidence is None:
+        outcome.message = "No modes and hand-overs keep within every limit."
+    return Found(best.plan, None if best.plan is None else best.value, outcome.bound), outcome
 
 
 class Planner:
@@ -231,6 +253,4 @@ class Planner:
         return np.array([risk.on_time(date, s).value for s, date in linked.deadlines.items()])
 
     def _is_confirmed(self, timetable: Timetable) -> bool:
-        risk = checking_sample(self._linked(timetable), timetable.modes)
-        confidence = self._arrays.confidence or 1.0
-        return all(risk.on_time(date, s).low >= confidence for s, date in self._arrays.deadlines.items())
+        return is_confirmed(self._linked(timetable), timetable.modes)

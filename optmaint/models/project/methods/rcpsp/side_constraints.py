@@ -19,7 +19,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from optmaint.core.forms import Extended, origin_of
+from optmaint.core.forms import Extended
 from optmaint.core.result import Plan
 from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import ROUNDING
@@ -27,9 +27,11 @@ from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import ProjectArrays
 from optmaint.models.project.formulation import date_variables
 from optmaint.models.project.hand_overs import find_hand_overs, left_shifted
+from optmaint.models.project.methods.added_rows import added_rows, mode_limits, split_releases
 from optmaint.models.project.methods.rcpsp.answer import explain, find_plan
-from optmaint.models.project.methods.rcpsp.confidence import Planner
-from optmaint.models.project.methods.sample_average import LOOSE_BOUND
+from optmaint.models.project.methods.rcpsp.confidence import Planner, close_the_gap
+from optmaint.models.project.methods.rcpsp.forbidden_sets import UserRules
+from optmaint.models.project.methods.rcpsp.search import Found
 from optmaint.models.project.time_indexed import Grid, read_timetable
 from optmaint.models.project.timetable import Timetable
 from optmaint.solvers.algebraic.view import ModelView
@@ -58,19 +60,11 @@ class ExtendedTimeIndexed:
         self._extended = extended
         self._model = model = extended.model
         self._loads = loads
-        origin = origin_of(model)
-        assert origin is not None
-        self._rows = [
-            row
-            for rows in model.component_objects(pyo.Constraint, active=True)
-            for row in list(rows.values())[origin.row_counts.get(rows.name, 0) :]
-            if row.active
-        ]
+        self._rows = added_rows(model)
         view = ModelView(model, extended.own)
         columns = (column for callback in extended.own for column in view.columns_of(callback))
         self._called = ComponentSet(view.variables[column] for column in columns)
-        self._releases: dict[int, float] = {}
-        others = [row for row in self._rows if not self._keep_as_release(row)]
+        self._releases, others = split_releases(arrays, model, self._rows)
         self._named = ComponentSet(variable for row in others for variable in identify_variables(row.expr))
         self._named |= self._called
         self._dates = ComponentSet(date_variables(model))
@@ -88,7 +82,7 @@ class ExtendedTimeIndexed:
         if plans and run.closed(self._value(plans[0]), bound):
             return Outcome(plans[0].plan(), bound)
         if plans and arrays.has_chance_constraints:  # the model knows nothing of the confidence
-            return Outcome(plans[0].plan(), bound, message=LOOSE_BOUND)
+            return self._close_the_gap(arrays, plans[0], bound, run)
 
         share = _MODEL_SHARE_WITH_CONFIDENCE if arrays.has_chance_constraints else _MODEL_SHARE
         solution = solve_model(self._model, self._extended.own, run.part(share))
@@ -99,29 +93,27 @@ class ExtendedTimeIndexed:
         if bound == math.inf and not plans:
             return solution.explained_outcome(None)
         timetable = self._settle(read_timetable(arrays, self._model, self._grid)) if solution.found else None
-        if timetable and arrays.has_chance_constraints:
-            timetable = Planner(timetable.arrays, run, self._admits).find([timetable, free.timetable], bound)
+        if arrays.has_chance_constraints:
+            planner = timetable and Planner(timetable.arrays, run.part(_MODEL_SHARE), self._admits)
+            return self._close_the_gap(arrays, planner and planner.find([timetable, free.timetable], bound), bound, run)
         plans += [timetable] if timetable else []
         for plan in sorted(plans, key=self._value):
             if self._admits(plan):
-                reason = LOOSE_BOUND if arrays.has_chance_constraints else str(self._extended.form.scope)
                 is_explained = run.closed(self._value(plan), bound) or (is_conclusive and run.expired)
-                return Outcome(plan.plan(), bound, message="" if is_explained else reason)
+                return Outcome(plan.plan(), bound, message="" if is_explained else str(self._extended.form.scope))
         return Outcome(
             bound=bound, message=f"No plan was found under the added constraints. {self._extended.form.scope}"
         )
 
-    def _keep_as_release(self, row: pyo.Constraint) -> bool:
-        """Record a row that says no more than ``start[id] >= date``. False for any other."""
-        form = generate_standard_repn(row.body, quadratic=False)
-        if not form.is_linear() or len(form.linear_vars) != 1 or row.lb is None or row.ub is not None:
-            return False
-        start, coefficient = form.linear_vars[0], form.linear_coefs[0]
-        if start.parent_component() is not self._model.start or coefficient <= 0:
-            return False
-        i = self._arrays.index[start.index()]
-        self._releases[i] = max(self._releases.get(i, 0.0), (row.lb - form.constant) / coefficient)
-        return True
+    def _close_the_gap(self, arrays: ProjectArrays, known: Timetable | None, bound: float, run: Run) -> Outcome:
+        """With a confidence, go on from the best plan so far."""
+        own = replace(run, time_limit=run.part(_MODEL_SHARE).time_limit)
+        rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows))
+        found, outcome = close_the_gap(arrays, Found(known, known and self._value(known), bound), rules, own)
+        if outcome.proof or (found.timetable and self._admits(found.timetable)):
+            return outcome
+        message = f"No plan found under the added constraints is confirmed by a fresh sample. {outcome.message}"
+        return replace(outcome, plan=None, message=message.strip())
 
     def _value(self, timetable: Timetable) -> float:
         value = timetable.value(replace(self._aim, deadlines={}) if self._arrays.has_chance_constraints else self._aim)
