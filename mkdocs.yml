@@ -20,7 +20,10 @@ plugins:
           options:
             docstring_options: { warnings: false }
             docstring_section_style: list
-            filters: ["!^_"]
+            # What all problems share is shown once, by the pages that set their own filters.
+            filters: ["!^(_|model_)", "!^(currency|time_unit|evaluate|simulate|figures|replace|save|table)$"]
+            members_order: source
+            separate_signature: true
             inherited_members: true
             show_labels: false
             merge_init_into_class: true
