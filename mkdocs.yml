@@ -22,6 +22,7 @@ plugins:
             docstring_section_style: list
             # What all problems share is shown once, by the pages that set their own filters.
             filters: ["!^(_|model_)", "!^(currency|time_unit|evaluate|simulate|figures|replace|save|table)$"]
+            group_by_category: false
             members_order: source
             separate_signature: true
             inherited_members: true
