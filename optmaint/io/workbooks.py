@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from optmaint.core.documents import read_bytes
 from optmaint.core.doubts import warn
-from optmaint.core.errors import InputError, shorten
+from optmaint.core.errors import InputError, Place, shorten
 from optmaint.core.memory import is_out_of_memory
 from optmaint.core.quiet import ignoring_warnings
 from optmaint.io.cells import currency_in
@@ -101,14 +101,14 @@ class Workbook:
         return Grid(source, self._lines(self._sheets[name], source), sheet=name, day_zero=self._book.epoch.date())
 
     @contextlib.contextmanager
-    def _blaming_the_file(self, source: str | None = None) -> Iterator[None]:
+    def _blaming_the_file(self, source: str | None = None, place: Place = ()) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # a damaged workbook can fail anywhere in the zip and XML readers
             if isinstance(error, InputError) or is_out_of_memory(error):
                 raise
             cause = shorten(str(error).partition("\n")[0], 200)
-            raise InputError(f"cannot be read as a workbook: {cause}", source=source or str(self.path)) from None
+            raise InputError(f"cannot be read as a workbook: {cause}", place, source or str(self.path)) from None
 
     def _part(self, ending: str) -> bytes:
         return next((self._archive.read(name) for name in self._archive.namelist() if name.endswith(ending)), b"")
@@ -149,7 +149,8 @@ class Workbook:
         with sheet._get_source() as xml:
             parsed = WorkSheetParser(xml, sheet._shared_strings, data_only=True, epoch=book.epoch, **formats).parse()
             while True:
-                with ignoring_warnings(module="openpyxl"):  # about extensions, and dates that become error values
+                # The warnings are about extensions, and about dates that become error values.
+                with self._blaming_the_file(source, (f"after row {last}",)), ignoring_warnings(module="openpyxl"):
                     number, cells = next(parsed, (None, ()))
                 if number is None:
                     break

@@ -34,6 +34,12 @@ def build(circuit: Circuit, run: Run | None = None) -> Built:
     orders = list(dict.fromkeys(_orders(circuit)))
     if len(orders[0]) > MOST_LEVELS:
         raise DiagramTooLarge(f"it would test {len(orders[0]):,} events, and the limit is {MOST_LEVELS:,}")
+    for gate in circuit.gates:
+        # In any order, k of n different variables take k (n - k + 1) nodes.
+        count = len(gate.inputs)
+        is_large = gate.type == "atleast" and gate.k * (count - gate.k + 1) > MOST_NODES
+        if is_large and max(gate.inputs) < circuit.variables and len(set(gate.inputs)) == count:
+            raise DiagramTooLarge(f"a gate of {gate.k:,} out of {count:,} outgrows the limit of {MOST_NODES:,} nodes")
     gates_done: dict[tuple[int, ...], int] = {}
     for cap in (*_CAPS, MOST_NODES):
         for order in [max(gates_done, key=gates_done.__getitem__)] if cap == MOST_NODES else orders:

@@ -18,7 +18,7 @@ MOST_TESTS = 200_000
 SAME_TIME = 1e-12
 """Times within this share of each other are one, so that the twelfth monthly test falls at the year's end."""
 
-_MOST_VALUES = 30_000_000
+MOST_VALUES = 30_000_000
 """The most probabilities that are held at once, which is 240 MB."""
 
 LAWS = ("probability", "failure_rate", "lifetime", "lifetimes")
@@ -188,10 +188,9 @@ class Event(Cells):
 
 def curves(events: Sequence[Event], times: np.ndarray, anchors: np.ndarray | None = None, state: int = 1) -> np.ndarray:
     """The events' probabilities; shape (times, events). Like events are worked out once."""
-    if len(times) * len(events) > _MOST_VALUES:
-        raise InputError(
-            f"{len(events):,} events and options at {len(times):,} times are too many; shorten the horizon"
-        )
+    if len(times) * len(events) > MOST_VALUES:
+        sizes = f"{len(events):,} events and options at {len(times):,} times"
+        raise InputError(f"{sizes} are too many: the limit is {MOST_VALUES:,} probabilities")
     q = np.empty((len(times), len(events)))
     first_like: dict[Event, int] = {}
     for index, event in enumerate(events):

@@ -1,4 +1,4 @@
-"""How large a decision diagram may be."""
+"""How large a system and its decision diagram may be."""
 
 from optmaint.core.errors import InputError
 
@@ -6,6 +6,10 @@ MOST_NODES = 4_000_000
 """This many take about 200 MB, and a few seconds to fill."""
 MOST_LEVELS = 10_000
 """OxiDD recurses once for each level, on a stack that ten times as many would overflow."""
+MOST_MODES = 10_000
+"""Each may have a root of the diagram, and a target that is a vector over all the roots."""
+MOST_PAIRS = 1000
+"""Of cold standby pairs that differ. Each takes an integral equation, whose solution is kept."""
 
 
 class DiagramTooLarge(InputError):

@@ -45,8 +45,13 @@ class Instants(NamedTuple):
     weights: np.ndarray
 
 
-def adapt(jumps: np.ndarray, end: float, integrand: Integrand, run: Run | None = None) -> Instants:
-    """A rule on (0, `end`) for some functions that are not negative. It errs by about `ROUNDING` of each integral."""
+def adapt(
+    jumps: np.ndarray, end: float, integrand: Integrand, run: Run | None = None, most: int = MOST_INSTANTS
+) -> Instants:
+    """A rule on (0, `end`) for some functions that are not negative. It errs by about `ROUNDING` of each integral.
+
+    It may have at `most` so many instants.
+    """
     edges = np.unique(np.concatenate([[0.0, end], jumps[(jumps > 0) & (jumps < end)]]))
     edges = edges[np.append(np.diff(edges) > SAME_TIME * edges[1:], True)]
     starts, widths = edges[:-1], np.diff(edges)
@@ -55,8 +60,7 @@ def adapt(jumps: np.ndarray, end: float, integrand: Integrand, run: Run | None =
     settled: np.ndarray | float = 0.0  # the integrals over the finished pieces
     count = len(starts)
     for halvings in range(_MOST_HALVINGS + 1):
-        if count * len(_GAUSS) > MOST_INSTANTS:
-            raise InputError(f"the mean over time needs more than {MOST_INSTANTS:,} points; shorten the horizon")
+        require_few_pieces(count, most)
         gauss, lobatto = _integrals(starts, widths, integrand, run)
         allowed = ROUNDING * (gauss + spare * (settled + gauss.sum(axis=0))) + np.finfo(float).tiny
         is_fine = (np.abs(gauss - lobatto) <= allowed).all(axis=1) | (halvings == _MOST_HALVINGS)
@@ -71,6 +75,13 @@ def adapt(jumps: np.ndarray, end: float, integrand: Integrand, run: Run | None =
     starts, widths = pieces[np.argsort(pieces[:, 0])].T
     times = starts[:, None] + np.outer(widths, _POINTS[: len(_GAUSS)])
     return Instants(times.ravel(), np.outer(widths, _GAUSS).ravel())
+
+
+def require_few_pieces(count: int, most: int) -> None:
+    """Refuse so many pieces if they have more than `most` instants."""
+    if count * len(_GAUSS) > most:
+        limit = f"{most:,} points in time, which is the limit with these events"
+        raise InputError(f"the mean over time needs more than {limit}; shorten the horizon", ("horizon",))
 
 
 def _integrals(starts: np.ndarray, widths: np.ndarray, integrand: Integrand, run: Run | None) -> list[np.ndarray]:

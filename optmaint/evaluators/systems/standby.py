@@ -20,6 +20,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from optmaint.core.distributions import Distribution
 from optmaint.core.errors import InputError
+from optmaint.evaluators.systems.limits import MOST_PAIRS
 
 _DEGREE = 12
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
@@ -161,7 +162,7 @@ class StandbyPair:
         return _Lives(times[:, None] - lives, mass, *self._readiness(lives))
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=MOST_PAIRS)
 def standby_pair(life: Distribution, repair: Distribution | None, switch: float) -> StandbyPair:
     """The pair of units with this life and repair time, and a switch that works with this probability."""
     return StandbyPair(life, repair, switch)

@@ -18,7 +18,7 @@ from optmaint.core.run import Run
 from optmaint.evaluators.structures import read_blocks
 from optmaint.evaluators.systems.events import Event, curves
 from optmaint.evaluators.systems.life import Life
-from optmaint.evaluators.systems.limits import DiagramTooLarge
+from optmaint.evaluators.systems.limits import MOST_MODES, DiagramTooLarge
 from optmaint.evaluators.systems.logic import FALSE, TRUE, Circuit, Tree
 from optmaint.evaluators.systems.open_psa import read_model
 from optmaint.evaluators.systems.rows import Gate, Link, Mode
@@ -74,7 +74,8 @@ class System:
         # Modes with the same house values share a root of the diagram.
         settings = [tuple((self._house | mode.house).values()) for mode in self.modes]
         self._settings = list(dict.fromkeys(settings))
-        self._root_of_mode = np.array([self._settings.index(setting) for setting in settings])
+        roots = {setting: root for root, setting in enumerate(self._settings)}
+        self._root_of_mode = np.array([roots[setting] for setting in settings])
         durations = np.array([mode.duration for mode in self.modes])
         self._mode_shares = durations / durations.sum()
         self._shares = np.bincount(self._root_of_mode, self._mode_shares)
@@ -239,6 +240,8 @@ class System:
         gates = [gate.name for gate in self._structure.gates] if isinstance(self._structure, Tree) else []
         for name in self._house.keys() & {*self.events, *gates}:
             raise InputError("a house event must not have the name of a basic event or a gate", ("house", name))
+        if len(self.modes) > MOST_MODES:
+            raise InputError(f"must be at most {MOST_MODES:,}", ("modes",))
         require_unique(self.modes, "modes", "name")
         for index, mode in enumerate(self.modes):
             for name in _apart_from(mode.house, self._house):
@@ -316,7 +319,8 @@ class System:
         """For each coherent mode, its root in the diagram of cut sets."""
         is_coherent = self._build().is_coherent
         roots = zip(self.modes, self._root_of_mode, strict=True)
-        return {mode.name: sum(is_coherent[:root]) for mode, root in roots if is_coherent[root]}
+        before = [0, *itertools.accumulate(map(int, is_coherent))]
+        return {mode.name: before[root] for mode, root in roots if is_coherent[root]}
 
     @functools.cached_property
     def _cut_sets(self) -> "Diagram":

@@ -9,8 +9,8 @@ import numpy as np
 from optmaint.core.arguments import require_number
 from optmaint.core.errors import InputError, shorten
 from optmaint.core.run import Run
-from optmaint.evaluators.systems.events import Event, curves
-from optmaint.evaluators.systems.quadrature import Instants, adapt
+from optmaint.evaluators.systems.events import MOST_VALUES, Event, curves
+from optmaint.evaluators.systems.quadrature import MOST_INSTANTS, Instants, adapt, require_few_pieces
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,12 @@ class Timing:
             q = curves(events, times, anchors, self.state)
             return np.hstack([q, *tops(q)])
 
-        jumps = np.concatenate([event._jumps(self.horizon, self.state) for event in set(events)])
-        times, weights = adapt(jumps, self.horizon, integrands, run)
+        # What would be too large is refused before any of it is worked out, or all the jumps are even listed.
+        most = min(MOST_INSTANTS, MOST_VALUES // len(events))
+        jumps = []
+        for event in set(events):
+            own = event._jumps(self.horizon, self.state)
+            jumps.append(np.unique(own[own < self.horizon]))
+            require_few_pieces(len(jumps[-1]), most)
+        times, weights = adapt(np.concatenate(jumps), self.horizon, integrands, run, most)
         return Instants(times, weights / weights.sum())

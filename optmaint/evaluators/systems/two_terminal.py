@@ -6,6 +6,7 @@ The arc that is left between the terminals is the top event. No path is listed, 
 nodes x width^2 gates, where the width is the most nodes that border on the eliminated part at one time.
 """
 
+import heapq
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from optmaint.evaluators.systems.rows import Link
 
 MOST_GATES = 300_000
 """A network that needs more is far too wide for a decision diagram."""
+_MOST_ARCS = 10_000_000
+"""Between the neighbours of all eliminated nodes. Links that never fail, or lead one way, make arcs with no gates."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,8 @@ class Network:
                         # Sorted inputs make the two directions of an undirected arc one gate.
                         parts = sorted([cut[tail, node], variables.get(node, FALSE), cut[node, head]])
                         cut[tail, head] = builder.gate("and", [cut[tail, head], builder.gate("or", parts)])
-            if len(builder) > MOST_GATES:
-                raise InputError(f"the network is too meshed: it needs more than {MOST_GATES:,} gates", ("links",))
+                if len(builder) > MOST_GATES:
+                    raise InputError(f"the network is too meshed: it needs more than {MOST_GATES:,} gates", ("links",))
         terminals = [variables.get(terminal, FALSE) for terminal in (self.source, self.sink)]
         top = builder.gate("or", [*terminals, cut[self.source, self.sink]])
         return builder.circuit([top], [variables[name] for name in self._event_order(steps) if name in variables])
@@ -104,14 +107,24 @@ class Network:
         """
         original, current = self._neighbours(), self._neighbours()
         seen = {self.source, self.sink, *original[self.source]}
-        border = [node for node in original[self.source] if node != self.sink]
+        unseen = {node: len(others.keys() - seen) for node, others in original.items()}  # among its neighbours
+        arrival = {node: turn for turn, node in enumerate(original[self.source]) if node != self.sink}
+        border = sorted((unseen[node], turn, node) for node, turn in arrival.items())  # a heap, with stale entries
         steps = []
+        arcs = 0
         while border:
-            node = min(border, key=lambda node: sum(other not in seen for other in original[node]))
-            border.remove(node)
-            border += [other for other in original[node] if other not in seen]
-            seen.update(original[node])
+            if (node := heapq.heappop(border)[-1]) not in current:
+                continue
+            for new in [other for other in original[node] if other not in seen]:
+                seen.add(new)
+                arrival[new] = len(seen)
+                for other in original[new]:
+                    unseen[other] -= 1
+                for other in filter(arrival.__contains__, (new, *original[new])):
+                    heapq.heappush(border, (unseen[other], arrival[other], other))
             neighbours = list(current.pop(node))
+            if (arcs := arcs + len(neighbours) ** 2) > _MOST_ARCS:
+                raise InputError(f"the network is too meshed: it needs more than {_MOST_ARCS:,} arcs", ("links",))
             for other in neighbours:
                 del current[other][node]
                 current[other].update((third, None) for third in neighbours if third != other)

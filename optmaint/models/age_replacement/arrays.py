@@ -15,6 +15,7 @@ from optmaint.core.hazards import FAMILIES, Family, Hazard, quietly
 from optmaint.core.tolerances import ROUNDING
 from optmaint.models.age_replacement.integrals import AnyLife, Integrals
 
+_CLASSES_AT_ONCE = 10_000  # whose integrals take about 100 MB while they are worked out
 _DIGITS = 15
 _MOST_DECIMALS = 22  # the last power of ten that a float holds exactly
 _QUARTILES = -np.log([0.75, 0.25])  # as values of H
@@ -123,11 +124,13 @@ class Fleet:
 
     @functools.cached_property
     def batches(self) -> list[tuple[np.ndarray, Batch]]:
-        """The classes' indices with their batch: one for each of the six families, and one for each other class."""
+        """The classes' indices with their batch. Only classes of one of the six families share a batch."""
         groups: dict[str | int, list[int]] = {}
         for index, life in enumerate(self.lives):
             groups.setdefault(life.name if life.name in FAMILIES else index, []).append(index)
-        return [(np.array(indices), self._batch(indices)) for indices in groups.values()]
+        size = _CLASSES_AT_ONCE
+        portions = (group[start : start + size] for group in groups.values() for start in range(0, len(group), size))
+        return [(np.array(indices), self._batch(indices)) for indices in portions]
 
     @functools.cached_property
     def run_to_failure(self) -> np.ndarray:

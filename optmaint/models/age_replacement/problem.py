@@ -12,6 +12,7 @@ from optmaint.core.advice import Measure, Units, counted, series
 from optmaint.core.errors import InputError, listing
 from optmaint.core.fields import NonNegative, PlanRow, Positive, Table, column, require_unique
 from optmaint.core.forms import EXACT, Scope
+from optmaint.core.hazards import FAMILIES
 from optmaint.core.problem import Evaluation, Goal, Method, PlainRule, Tables
 from optmaint.core.result import Plan, Result
 from optmaint.core.run import Outcome, Run
@@ -34,6 +35,8 @@ _LEAST_WEIBULL_SHAPE = 0.02
 _LEAST_SPREAD = 1e-6
 _LEAST_DISCOUNT = 1e-100
 
+_MOST_SINGLE_CLASSES = 20_000
+"""Under a block policy, or with a life outside the six families. Each takes some milliseconds to check."""
 _MOST_ACTIONS = 6
 
 
@@ -67,6 +70,9 @@ class AgeReplacementProblem(ParametricProblem):
         for index, records in self._fitted.items():
             require_years(records, self.time_unit, ("assets", index, "lifetime"))
         fleet = self._fleet
+        if (fleet.is_block | [life.name not in FAMILIES for life in fleet.lives]).sum() > _MOST_SINGLE_CLASSES:
+            which = f"have a block policy, or a lifetime other than {listing(FAMILIES)}"
+            raise InputError(f"at most {_MOST_SINGLE_CLASSES:,} classes may {which}", ("assets",))
         cost = "planned_downtime" if fleet.for_availability else "replacement_cost"
         is_too_flat = [life.name == "weibull" and life.parameters[0] < _LEAST_WEIBULL_SHAPE for life in fleet.lives]
         for faulty, field, reason in (

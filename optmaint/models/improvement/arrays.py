@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from optmaint.models.improvement.data import Design, ImprovementData, Trial, key_of
+from optmaint.models.improvement.data import Design, ImprovementData, Trial, key_of, likely_counts
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ class Branch:
         durations = design.duration, test.duration if test else 0.0
         date = max(durations) if data.overlap else sum(durations)
         reductions = np.array(design.reduction.parameters)
-        outcomes, log_likelihoods = _log_likelihoods(data, test, reductions)
-        # In logarithms, since the chance of a low count in a long test is below the least double.
-        log_likelihoods -= special.logsumexp(log_likelihoods, axis=0)
-        log_joint = log_likelihoods + np.log(design.reduction.probabilities)
-        log_chances = special.logsumexp(log_joint, axis=1)
-        posterior = np.exp(log_joint - np.where(np.isfinite(log_chances), log_chances, 0.0)[:, None])
+        outcomes, table = _log_likelihoods(data, test, reductions)
+        # In logarithms, since the chance of a low count in a long test is below the least double. In place, since
+        # the table may be large.
+        table += np.log(design.reduction.probabilities) - _log_sum(table, axis=0)
+        log_chances = _log_sum(table, axis=1)
+        table -= np.where(np.isfinite(log_chances), log_chances, 0.0)[:, None]
+        posterior = np.exp(table, out=table)
 
         switch = min(date, data.horizon)
         before, after = _running_costs(data, 0.0, switch), _running_costs(data, switch, data.horizon)
@@ -73,6 +74,14 @@ class Branch:
         return float(self.chances @ np.where(applies, self.cost_of_applying, self.if_dropped))
 
 
+def _log_sum(logs: np.ndarray, axis: int) -> np.ndarray:
+    """SciPy's ``logsumexp``, without its copies and its overhead."""
+    largest = logs.max(axis=axis, keepdims=True).clip(np.finfo(float).min)
+    shifted = logs - largest
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.exp(shifted, out=shifted).sum(axis=axis)) + largest.squeeze(axis))
+
+
 def do_nothing(data: ImprovementData) -> float:
     """The present cost of leaving things as they are."""
     return _running_costs(data, 0.0, data.horizon)
@@ -85,7 +94,7 @@ def _running_costs(data: ImprovementData, start: float, end: float) -> float:
         return (
             data.running_cost * math.exp(-force * start) * (end - start) * float(special.exprel(force * (start - end)))
         )
-    dates = np.array([*(date for date in data.payment_dates if start < date < end), end])
+    dates = np.append(data._dates[(start < data._dates) & (data._dates < end)], end)
     return data.running_cost * float(np.diff(dates, prepend=start) @ np.exp(-force * dates))
 
 
@@ -97,10 +106,13 @@ def _log_likelihoods(
         return [""], np.zeros((1, len(reductions)))
     if test.expected_failures is not None:
         means = test.expected_failures * (1 - reductions)
-        counts = range(math.ceil(means.max() + 9 * math.sqrt(means.max()) + 25))  # the rest has a chance below 1e-15
+        counts = likely_counts(means.max())
         column = np.array(counts)[:, None]
-        return counts, special.xlogy(column, means) - means - special.gammaln(column + 1)
-    rows = [row for row in data.likelihoods if row.test == test.name]
+        logs = special.xlogy(column, means)
+        logs -= means
+        logs -= special.gammaln(column + 1)
+        return counts, logs
+    rows = data._likelihoods_of[test.name].values()
     outcomes = list(dict.fromkeys(row.outcome for row in rows))
     given = {(row.outcome, key_of(row.reduction)): row.probability for row in rows}
     table = [[given.get((outcome, key_of(value)), 0.0) for value in reductions.tolist()] for outcome in outcomes]

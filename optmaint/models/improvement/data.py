@@ -1,17 +1,22 @@
 """The fields of an improvement problem, and the rows of its plan."""
 
+import functools
 import itertools
+import math
 from collections import defaultdict
 from typing import Annotated
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from optmaint import family as om
 
 MOST_FAILURES = 100_000
 """The greatest mean count of a test. The plan has a row for each count on which the design is applied."""
-_MOST_TERMS = 50_000_000
-"""Reductions times outcomes, over all pairs of a design and a test: a second or two of work."""
+_MOST_PAIRS = 200_000
+"""Of a design and a test. Each is a row of the result."""
+_MOST_TERMS = 100_000_000
+"""Reductions times outcomes, over all those pairs: some seconds of work, and up to 2 GB."""
 _SUM_TOLERANCE = 1e-6
 """As for the probabilities of a discrete distribution."""
 
@@ -83,6 +88,11 @@ def key_of(reduction: float) -> float:
     return round(reduction, 12)
 
 
+def likely_counts(mean: float) -> range:
+    """The counts of failures from 0, up to where the rest has a chance below 1e-15."""
+    return range(math.ceil(mean + 9 * math.sqrt(mean) + 25))
+
+
 class ImprovementData(om.Data):
     """What failures cost, the designs that may cut that, and the tests that tell by how much."""
 
@@ -104,6 +114,8 @@ class ImprovementData(om.Data):
     """Whether a test runs during the development, and not after it."""
 
     def model_post_init(self, context: object) -> None:
+        if len(self.designs) * len(self.tests) > _MOST_PAIRS:
+            raise om.InputError(f"tests times designs must be at most {_MOST_PAIRS:,}", ("tests",))
         om.require_unique(self.designs, "designs", "name")
         om.require_unique(self.tests, "tests", "name")
         om.require_known(self.likelihoods, "likelihoods", "test", [row.name for row in self.tests])
@@ -113,20 +125,33 @@ class ImprovementData(om.Data):
                 raise om.InputError("must be after the date before, and within the horizon", ("payment_dates", index))
 
         reductions = [value for design in self.designs for value in design.reduction.parameters]
-        outcomes = sum(self._check_test(index, test, reductions) for index, test in enumerate(self.tests))
+        distinct = sorted(set(reductions))
+        outcomes = sum(self._check_test(index, test, distinct) for index, test in enumerate(self.tests))
         if outcomes * len(reductions) > _MOST_TERMS:
             raise om.InputError(f"their outcomes times the designs' reductions exceed {_MOST_TERMS:,}", ("tests",))
 
-    def _check_test(self, index: int, test: Trial, reductions: list[float]) -> float:
-        """Refuse a test whose outcomes have no distribution for some reduction, and say about how many it has."""
-        own = {at: row for at, row in enumerate(self.likelihoods) if row.test == test.name}
+    @functools.cached_property
+    def _likelihoods_of(self) -> dict[str, dict[int, Likelihood]]:
+        """For each test's name, its rows by their indices."""
+        found: dict[str, dict[int, Likelihood]] = {test.name: {} for test in self.tests}
+        for index, row in enumerate(self.likelihoods):
+            found[row.test][index] = row
+        return found
+
+    @functools.cached_property
+    def _dates(self) -> np.ndarray:
+        return np.array(self.payment_dates or ())
+
+    def _check_test(self, index: int, test: Trial, reductions: list[float]) -> int:
+        """Refuse a test whose outcomes have no distribution for one of the rising `reductions`, and count them."""
+        own = self._likelihoods_of[test.name]
         place = ("tests", index, "expected_failures")
         if (test.expected_failures is None) == (not own):
             raise om.InputError(f"give {test.name!r} either this or rows in likelihoods", place)
         if test.expected_failures is not None:
-            if (mean := test.expected_failures * (1 - min(reductions))) > MOST_FAILURES:
+            if (mean := test.expected_failures * (1 - reductions[0])) > MOST_FAILURES:
                 raise om.InputError(f"must not lead to more than {MOST_FAILURES:,} failures", place)
-            return mean
+            return len(likely_counts(mean))
         totals: defaultdict[float, float] = defaultdict(float)
         for row in own.values():
             totals[key_of(row.reduction)] += row.probability

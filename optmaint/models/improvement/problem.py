@@ -57,6 +57,11 @@ class ImprovementProblem(ImprovementData, om.ParametricProblem):
         return simulate(self, read_plan(self, plan), samples, rng)
 
     def _solve(self, method: str, run: om.Run) -> om.Outcome:
+        try:
+            if "_options" not in vars(self):  # which the check of any plan needs too
+                vars(self)["_options"] = roll_back(self, run)
+        except om.TimeIsUp:
+            return om.Outcome()
         return super()._solve(method, run) if method == "pymoo" else choose(self, self._options)
 
     def _box(self) -> tuple[list[int], list[int]]:

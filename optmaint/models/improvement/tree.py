@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optmaint import family as om
 from optmaint.models.improvement.arrays import Branch
 from optmaint.models.improvement.data import Design, ImprovementData, Trial
 
@@ -33,11 +34,12 @@ def best_rule(branch: Branch) -> np.ndarray:
     return np.asarray((branch.cost_of_applying < branch.if_dropped) & branch.posterior.any(axis=1))
 
 
-def roll_back(data: ImprovementData) -> list[Option]:
-    """Every pair that is decided within the horizon, those without a test first."""
+def roll_back(data: ImprovementData, run: om.Run | None = None) -> list[Option]:
+    """Every pair that is decided within the horizon, those without a test first. It may raise `TimeIsUp`."""
     options = []
     for test in [None, *data.tests]:
         for design in data.designs:
+            om.keep_time(run)
             branch = Branch.from_data(data, design, test)
             if branch.date < data.horizon:
                 applies = best_rule(branch)

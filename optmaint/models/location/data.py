@@ -1,5 +1,6 @@
 """The fields of a location problem, and the rows of its plan."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Literal
 
@@ -11,6 +12,8 @@ Metric = Literal["rectilinear", "euclidean"]
 
 MOST_PAIRS = 1_000_000
 """Of a candidate and a point. Each is a variable and a row of the model."""
+MOST_FLOWS = 250_000
+"""Each is a variable and up to eight rows of the first linear program."""
 
 
 class Point(om.Data):
@@ -146,14 +149,16 @@ class LocationData(om.Data):
                 raise om.InputError("goes with candidates, not with facilities", (name,))
         if self.flows is None:
             raise om.InputError("is required with facilities", ("flows",))
+        if len(self.flows) > MOST_FLOWS:
+            raise om.InputError(f"must have at most {MOST_FLOWS:,} rows", ("flows",))
         _require_coordinates(self.points, "points")
         for index, point in enumerate(self.points):
             if point.demand != 1:
                 raise om.InputError("goes with candidates; give the flows a weight", ("points", index, "demand"))
-        points = [row.point for row in self.points]
+        points = dict.fromkeys(row.point for row in self.points)
         om.require_unique(facilities, "facilities", "facility")
         for end in ("from_", "to"):
-            om.require_known(self.flows, "flows", end, points + [row.facility for row in facilities])
+            om.require_known(self.flows, "flows", end, [*points, *(row.facility for row in facilities)])
         tied = _tied_to(points, self.flows)
         for index, row in enumerate(facilities):
             if row.facility in points:
@@ -187,9 +192,13 @@ def _require_coordinates(rows: Iterable[Point | Candidate], table: str) -> None:
                 raise om.InputError("is required, unless candidates come with distances", (table, index, axis))
 
 
-def _tied_to(points: list[str], flows: list[Flow]) -> set[str]:
+def _tied_to(points: Iterable[str], flows: list[Flow]) -> set[str]:
     """The places that a chain of flows joins to a point."""
-    tied = set(points)
-    while reached := {end for flow in flows if not tied.isdisjoint(flow.ends) for end in flow.ends} - tied:
+    neighbours = defaultdict(list)
+    for flow in flows:
+        neighbours[flow.from_].append(flow.to)
+        neighbours[flow.to].append(flow.from_)
+    tied, reached = set(points), set(points)
+    while reached := {other for place in reached for other in neighbours[place]} - tied:
         tied |= reached
     return tied

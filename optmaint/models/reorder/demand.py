@@ -31,12 +31,13 @@ class TooManyLevels(InputError):
     """A part's stock would have to be tabulated too far."""
 
     @classmethod
-    def of(cls, item: Item) -> "TooManyLevels":
+    def of(cls, item: Item, limit: str = f"{MOST_LEVELS:,} levels") -> "TooManyLevels":
         """The error for an item."""
         advice = "count it in larger units" + (
             "" if item.is_fast else ", or give its demand_sd to make it a fast mover"
         )
-        return cls(f"the levels of {item.name!r} run too high to be tabulated; {advice}", ("parts", item.row))
+        reason = f"the levels of {item.name!r} run too high to be tabulated, past the limit of {limit}; {advice}"
+        return cls(reason, ("parts", item.row))
 
 
 def lead_time_demand(item: Item) -> np.ndarray:
@@ -81,7 +82,7 @@ def _laplace_transform(item: Item, argument: np.ndarray, longest: float) -> np.n
         alive = np.flatnonzero(argument.real * times[block[0]] < _NEGLIGIBLE_EXPONENT)
         terms += len(alive) * len(block)
         if terms > _MOST_TERMS:
-            raise TooManyLevels.of(item)
+            raise TooManyLevels.of(item, f"{_MOST_TERMS:,} pairs of a level and a lead time")
         transform[alive] += np.exp(-np.outer(argument[alive], times[block])) @ weights[block]
     return transform
 

@@ -24,6 +24,8 @@ from optmaint.models.reorder.demand import MOST_LEVELS, TooManyLevels, lead_time
 
 _NUMBERS_AT_ONCE = 2_000_000
 """The most floats in the undershoot distributions of one batch of quantities."""
+_MOST_KEPT_LEVELS = 10_000_000
+"""Of all parts together, which take about 600 MB. The tables of further parts are made anew when they are needed."""
 _MOST_ROUNDS = 25
 """Of two squarings each, which makes 1e15 cycles."""
 _SETTLED = 1e-14
@@ -41,6 +43,11 @@ class Measures(NamedTuple):
     on_hand: np.ndarray
     backorders: np.ndarray
     fill_rate: np.ndarray
+
+
+def stacked(portions: list[Measures]) -> Measures:
+    """The measures of several vectors of quantities as one."""
+    return Measures(*map(np.vstack, zip(*portions, strict=True)))
 
 
 class Inventory(ABC):
@@ -61,6 +68,11 @@ class Inventory(ABC):
     @abstractmethod
     def safe_point(self) -> int:
         """A reorder point at which the part is as good as never short."""
+
+    @property
+    def quantities_at_once(self) -> float:
+        """How many quantities `measures` can take without working for long."""
+        return math.inf
 
     @functools.cached_property
     def lag(self) -> float:
@@ -251,6 +263,10 @@ class _MinMax(_Counted):
         mean_square = float(item.sizes @ np.arange(self._largest + 1) ** 2)
         self._net_offset = mean_square / (2 * self._mean_size) - item.lead_mean
 
+    @property
+    def quantities_at_once(self) -> float:
+        return max(_NUMBERS_AT_ONCE // (self._heights * self._undershoots), 1)
+
     def _tabulate(self, demand: np.ndarray, in_stock: np.ndarray) -> None:
         from scipy.signal import lfilter
 
@@ -268,14 +284,14 @@ class _MinMax(_Counted):
 
     def measures(self, quantities: np.ndarray, points: np.ndarray) -> Measures:
         self._tabulate_up_to(int(quantities.max() + max(points.max(), 0)))
-        batches = math.ceil(len(quantities) * self._heights * self._undershoots / _NUMBERS_AT_ONCE)
-        if batches > 1 and len(quantities) > 1:
-            found = [self.measures(half, points) for half in np.array_split(quantities, 2)]
-            return Measures(*map(np.vstack, zip(*found, strict=True)))
+        if len(quantities) > self.quantities_at_once:
+            return stacked([self.measures(half, points) for half in np.array_split(quantities, 2)])
 
         heights, starts, ends = self._cycle(quantities)
         depths = np.arange(self._undershoots)
-        totals = -(ends @ self._potentials.take(points - depths[:, None], axis=1, mode="clip"))
+        portions = np.array_split(points, math.ceil(len(points) * self._undershoots / _NUMBERS_AT_ONCE))
+        at_ends = [ends @ self._potentials.take(some - depths[:, None], axis=1, mode="clip") for some in portions]
+        totals = -np.concatenate(at_ends, axis=-1)
         for height, probability in zip(heights.T, starts.T, strict=True):
             totals += probability[:, None] * self._potentials.take(points + height[:, None], axis=1, mode="clip")
 
@@ -335,14 +351,19 @@ def _limit_matrix(transitions: np.ndarray) -> np.ndarray:
 
 
 class Inventories:
-    """The model of each item, made when it is first needed and then kept."""
+    """The model of each item, made when it is first needed, and kept while there is room."""
 
     def __init__(self, items: list[Item]) -> None:
         self._items = items
         self._made: list[Inventory | None] = [None] * len(items)
+        self._kept_levels = 0.0
 
     def __getitem__(self, index: int) -> Inventory:
         made = self._made[index]
         if made is None:
-            made = self._made[index] = inventory_of(self._items[index])
+            made = inventory_of(self._items[index])
+            levels = 0 if made.item.is_fast else made.safe_point + made.item.economic_quantity
+            if self._kept_levels + levels <= _MOST_KEPT_LEVELS:
+                self._made[index] = made
+                self._kept_levels += levels
         return made

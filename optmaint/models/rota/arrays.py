@@ -47,12 +47,13 @@ class Calendar:
             task, other = sorted((index_of[clash.task], index_of[clash.other]))
             separations[task, other] = max(clash.gap, separations.get((task, other), 0))
         numbers = np.arange(1, data.periods + 1)
+        always = np.ones(data.periods, dtype=bool)
         return cls(
             tasks=list(index_of),
             periods=data.periods,
             cyclic=data.cyclic,
             cost=cost,
-            allowed=np.array([np.isin(numbers, numbers if row.allowed is None else row.allowed) for row in data.tasks]),
+            allowed=np.array([always if row.allowed is None else np.isin(numbers, row.allowed) for row in data.tasks]),
             hours=om.column(data.tasks, "hours"),
             min_count=np.array([row.min_count for row in data.tasks]),
             max_count=np.array([data.periods if row.max_count is None else row.max_count for row in data.tasks]),

@@ -12,6 +12,7 @@ from optmaint.models.rota.arrays import Calendar
 
 def formulate(calendar: Calendar, run: om.Run | None = None) -> om.Model:
     """Minimise the cost of all occurrences plus that of the peak. Raises `TimeIsUp` if the `run` expires."""
+    om.keep_time(run)
     model = pyo.ConcreteModel("rota")
     periods = range(1, calendar.periods + 1)
     model.done = pyo.Var(calendar.tasks, periods, domain=pyo.Binary)

@@ -10,7 +10,7 @@ import numpy as np
 from optmaint.core.errors import InputError, shorten, unknown
 from optmaint.core.fields import require_known, require_unique
 from optmaint.core.result import Plan
-from optmaint.core.run import Run
+from optmaint.core.run import Run, keep_time
 from optmaint.evaluators.systems import Event, System
 from optmaint.evaluators.systems.events import curves
 from optmaint.evaluators.systems.system import Probabilities
@@ -19,6 +19,8 @@ from optmaint.models.system.data import Choice
 
 _MOST_PROBES = 6
 """The mean over time is tried out on so many plans, beside every event under every option."""
+_NODES_AT_ONCE = 100_000_000
+"""Nodes times instants between two looks at the clock."""
 
 
 class Group(NamedTuple):
@@ -80,15 +82,24 @@ class Catalogue:
     def table(self, run: Run | None = None) -> Probabilities:
         """Every variant's probability. All plans share these instants, so the search and the check see one number."""
         if self._table is None:
-            times, weights = self.timing.instants(self.variants, self._probes, run)
+            for pair in (event for event in self.variants if event.switch is not None):
+                keep_time(run)
+                pair.probability_at(0.0)  # which solves its equation, once for all times
+            times, weights = self.timing.instants(self.variants, lambda q: self._probes(q, run), run)
             self._table = Probabilities(curves(self.variants, times, state=self.timing.state), weights)
         return self._table
 
-    def _probes(self, q: np.ndarray) -> Iterator[np.ndarray]:
+    def _probes(self, q: np.ndarray, run: Run | None) -> Iterator[np.ndarray]:
         """The top event under the plans that keep all, take every first option, every second, and so on."""
+        diagram = self.system._diagram
         last = np.array([len(group.options) - 1 for group in self.groups], dtype=int)
         for option in range(min(last.max(initial=0) + 1, _MOST_PROBES)):
-            yield self.system._diagram.probabilities(q[:, self.variants_under(np.minimum(option, last))])
+            own = q[:, self.variants_under(np.minimum(option, last))]
+            found = []
+            for some in np.array_split(own, math.ceil(len(own) * len(diagram) / _NODES_AT_ONCE)):
+                keep_time(run)
+                found.append(diagram.probabilities(some))
+            yield np.vstack(found)
 
     def variants_under(self, picks: np.ndarray) -> np.ndarray:
         """Each event's description under a plan, as an index."""

@@ -13,6 +13,7 @@ from optmaint.core.fields import require_known, require_unique
 from optmaint.evaluators.structures import read_blocks
 from optmaint.evaluators.systems import Event, System
 from optmaint.evaluators.systems.events import Cells
+from optmaint.evaluators.systems.limits import MOST_PAIRS
 from optmaint.evaluators.systems.logic import Tree
 from optmaint.evaluators.systems.open_psa import OpenPsaModel, read_model
 from optmaint.evaluators.systems.timing import Timing
@@ -44,6 +45,8 @@ def assemble(data: SystemData) -> Catalogue:
     groups = _groups(data, system, timing, variants)
     _require_tests(data, system, variants)
     _require_like_states(data, variants)
+    if len({(it._life(1), it.repair_time, it.switch) for it in variants if it.switch is not None}) > MOST_PAIRS:
+        raise InputError(f"at most {MOST_PAIRS:,} cold standby pairs may differ, with their options", ("events",))
     grouped = {event for group in groups for event in group.events.tolist()}
     others = (event for index, event in enumerate(variants[: len(system.events)]) if index not in grouped)
     return Catalogue(
@@ -189,7 +192,8 @@ def _limits(data: SystemData, system: System) -> list[Limit]:
     limits = [] if data.target is None else [Limit("probability", system._shares, data.target)]
     for mode, root in zip(system.modes, system._root_of_mode, strict=True):
         if mode.target is not None:
-            limits.append(Limit(f"probability in mode {mode.name}", np.eye(len(system._shares))[root], mode.target))
+            only_its_root = np.eye(1, len(system._shares), root)[0]
+            limits.append(Limit(f"probability in mode {mode.name}", only_its_root, mode.target))
     return limits
 
 

@@ -9,6 +9,8 @@ from optmaint import family as om
 
 _RISK_FIELDS = ("acceptable", "consumer_risk", "producer_risk", "allowed_failures", "lives", "shape")
 _COST_FIELDS = ("accept_cost", "reject_cost", "limit", "power")
+_MOST_SIZE = 1e30
+"""The largest number that a plan can hold."""
 _MOST_LOG_WEAR = 100
 """The logarithm of `lives` to the power of `shape` may be this large, far within floating point."""
 
@@ -85,6 +87,14 @@ class TestPlanData(om.Data):
             raise om.InputError("must be below rejectable: both measure failures, not lives", ("acceptable",))
         if abs((self.shape or 1) * math.log(self.lives or 1)) > _MOST_LOG_WEAR:
             raise om.InputError("to the power of shape is too far from 1", ("lives",))
+        # Even to allow no failure, a test needs the size -log(risk) / hazard.
+        quality = self.rejectable or 0.0
+        stress = self.acceleration or (self.lives or 1.0) ** (self.shape or 1.0)
+        hazard = stress * (quality if self.test == "time" else -math.log1p(-quality))
+        if -math.log(self.consumer_risk or 1.0) > _MOST_SIZE * hazard:
+            raise om.InputError(
+                f"is so rare that the test would pass the limit of {_MOST_SIZE:g} in size", ("rejectable",)
+            )
 
     def _check_costs(self, prior: om.Distribution) -> None:
         self._refuse(_RISK_FIELDS, "goes with rejectable, not with prior")

@@ -91,6 +91,8 @@ def _relaxation(plane: Plane, flows: np.ndarray, directions: np.ndarray) -> om.P
 
 def _snapped(plane: Plane, positions: np.ndarray, reach: float) -> np.ndarray:
     """The positions, with a coordinate that all but equals a point's or a limit set to that."""
-    given = np.vstack([plane.fixed, plane.low, plane.high])
-    nearest = np.take_along_axis(given, np.abs(positions[:, None] - given).argmin(axis=1), axis=0)
+    given = np.sort(np.vstack([plane.fixed, plane.low, plane.high]), axis=0)
+    above = np.column_stack([np.searchsorted(given[:, axis], positions[:, axis]) for axis in range(2)])
+    lower, upper = (np.take_along_axis(given, at.clip(0, len(given) - 1), axis=0) for at in (above - 1, above))
+    nearest = np.where(positions - lower <= upper - positions, lower, upper)
     return np.clip(np.where(np.abs(nearest - positions) <= reach, nearest, positions), plane.low, plane.high)

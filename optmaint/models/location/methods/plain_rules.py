@@ -1,19 +1,29 @@
 """What a planner would do by hand. Neither rule has a bound."""
 
 import numpy as np
+from scipy import sparse
 
 from optmaint.models.location.arrays import Network, Plane
+
+_MOST_STEPS = 2000
+"""Of conjugate gradients. Only a chain of about as many facilities needs more, and then gets rougher centres."""
+_LEAST_WEIGHT = 1e-100
 
 
 def centres_of_gravity(plane: Plane) -> np.ndarray:
     """Each facility at the weighted mean of the places that it trades with, and then moved within its limits."""
+    from scipy.sparse.linalg import cg
+
     count = len(plane.facilities)
-    traffic = np.zeros((count, count + len(plane.points)))
-    for own, other in (plane.ends.T, plane.ends.T[::-1]):
-        np.add.at(traffic, (own[own < count], other[own < count]), plane.rates[own < count])
-    laplacian = np.diag(traffic.sum(axis=1)) - traffic[:, :count]
+    places = sparse.eye_array(count + len(plane.points), format="csr")
+    signs = (places[plane.ends[:, 0]] - places[plane.ends[:, 1]])[:, :count]  # of the facilities in each flow's offset
+    weighted = signs.T * (plane.rates / (plane.rates.max() or 1.0))
+    laplacian = sparse.csr_array(weighted @ signs)
     middle = plane.fixed.mean(axis=0)  # where a facility ends whose flows have no weight
-    offsets = np.linalg.lstsq(laplacian, traffic[:, count:] @ (plane.fixed - middle))[0]
+    pulls = -(weighted @ plane.offsets(np.tile(middle, (count, 1))))
+    # Conjugate gradients need no more memory than the flows do.
+    jacobi = sparse.diags_array(1 / np.maximum(laplacian.diagonal(), _LEAST_WEIGHT))
+    offsets = np.column_stack([cg(laplacian, pull, rtol=1e-12, maxiter=_MOST_STEPS, M=jacobi)[0] for pull in pulls.T])
     return np.asarray(np.clip(middle + offsets, plane.low, plane.high))
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from optmaint.core.run import Run, keep_time
 from optmaint.models.reorder.arrays import least_passing
 from optmaint.models.reorder.demand import TooManyLevels
-from optmaint.models.reorder.policies import Inventory, Measures
+from optmaint.models.reorder.policies import Inventory, Measures, stacked
 
 COST, VALUE, SHORTFALL, POINT, QUANTITY = range(5)
 """The columns of a policy: its three figures, and then its levels."""
@@ -149,7 +149,7 @@ class PolicySearch:
         top_point = min(reach - allowed_quantities.least / 2, allowed_points.greatest)
         for allowed, top in ((allowed_quantities, top_quantity), (allowed_points, top_point)):
             if allowed.listed is None and (top - allowed.least) / allowed.step > _MOST_VALUES:
-                raise TooManyLevels.of(self._item)
+                raise TooManyLevels.of(self._item, f"{_MOST_VALUES:,} reorder points or quantities")
         quantities = allowed_quantities.between(allowed_quantities.least, top_quantity)
         points = allowed_points.between(allowed_points.least, top_point)
         if not len(quantities) or not len(points):
@@ -199,6 +199,9 @@ class PolicySearch:
         return np.where(fill_rate >= self._least_fill_rate - _MARGIN, bounds, np.inf)
 
     def _measures(self, quantities: np.ndarray, points: np.ndarray) -> Measures:
+        if len(quantities) > self._inventory.quantities_at_once:
+            keep_time(self._run)
+            return stacked([self._measures(half, points) for half in np.array_split(quantities, 2)])
         measures = self._inventory.measures(quantities, points)
         if math.isfinite(self._item.quantities.greatest):
             self._fewest_orders = min(self._fewest_orders, float(measures.orders.min()))

@@ -24,7 +24,9 @@ def explain(calendar: Calendar, run: om.Run) -> om.Outcome:
     size = len(tasks)
     while size:  # in halves, then quarters, and at last one by one
         for group in [tasks[start : start + size] for start in range(0, len(tasks), size)]:
-            others = [task for task in tasks if task not in group]
+            if run.expired:
+                break
+            others = sorted({*tasks} - {*group})
             if (others or calendar.min_tasks) and _is_impossible(calendar, others, run):
                 tasks = others
         size //= 2

@@ -13,21 +13,50 @@ def first_fit(calendar: Calendar) -> np.ndarray:
 
     The most frequent tasks go first. Periods that are then short of tasks get the cheapest that fit.
     """
-    schedule = np.zeros(calendar.cost.shape, dtype=bool)
+    rota = _Filling(calendar)
+    schedule = rota.schedule
     for task in np.lexsort((-calendar.hours, -calendar.fewest)):
-        has_room = _room_for(calendar, schedule, task)
+        if not calendar.fewest[task]:
+            break
+        has_room = rota.room_for(task)
         for periods in _even_patterns(calendar, task):
             if has_room[periods].all() and all(check["ok"] for check in task_checks(calendar, task, periods)):
-                schedule[task, periods] = True
+                rota.place(task, periods)
                 break
     for period in range(calendar.periods):
         for task in np.argsort(calendar.cost[:, period], kind="stable"):
-            if schedule[:, period].sum() >= calendar.min_tasks:
+            if rota.counts[period] >= calendar.min_tasks:
                 break
             is_spaced = (calendar.distance[period, schedule[task]] >= calendar.min_gap[task]).all()
-            if is_spaced and schedule[task].sum() < calendar.max_count[task]:
-                schedule[task, period] = _room_for(calendar, schedule, task)[period]
+            if is_spaced and schedule[task].sum() < calendar.max_count[task] and rota.room_for(task)[period]:
+                rota.place(task, np.array([period]))
     return schedule
+
+
+class _Filling:
+    """A schedule with its running totals, so that placing a task takes no look at all the others."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self._calendar = calendar
+        self.schedule = np.zeros(calendar.cost.shape, dtype=bool)
+        self.counts = np.zeros(calendar.periods, dtype=int)
+        self._hours = np.zeros(calendar.periods)
+        self._is_free = calendar.allowed.copy()  # and not too near a task that it clashes with
+
+    def room_for(self, task: int) -> np.ndarray:
+        """The periods in which the other tasks leave room for this one."""
+        calendar = self._calendar
+        has_room = self._is_free[task] & (self._hours + calendar.hours[task] <= calendar.capacity)
+        return np.asarray(has_room if calendar.max_tasks is None else has_room & (self.counts < calendar.max_tasks))
+
+    def place(self, task: int, periods: np.ndarray) -> None:
+        """Add some occurrences of a task."""
+        self.schedule[task, periods] = True
+        self.counts[periods] += 1
+        self._hours[periods] += self._calendar.hours[task]
+        if clashes := self._calendar.clashes[task]:
+            nearest = self._calendar.distance[periods].min(axis=0)
+            self._is_free[list(clashes)] &= nearest >= np.array(list(clashes.values()))[:, None]
 
 
 def _even_patterns(calendar: Calendar, task: int) -> Iterator[np.ndarray]:
@@ -40,13 +69,3 @@ def _even_patterns(calendar: Calendar, task: int) -> Iterator[np.ndarray]:
         steps = np.minimum(steps, np.arange(count) * max_gap)
     for first in range(calendar.periods if calendar.cyclic else calendar.periods - steps[-1]):
         yield np.sort((first + steps) % calendar.periods)
-
-
-def _room_for(calendar: Calendar, schedule: np.ndarray, task: int) -> np.ndarray:
-    """The periods in which the other tasks leave room for this one."""
-    has_room = calendar.allowed[task] & (calendar.hours @ schedule + calendar.hours[task] <= calendar.capacity)
-    if calendar.max_tasks is not None:
-        has_room &= schedule.sum(axis=0) < calendar.max_tasks
-    for other, gap in calendar.clashes[task].items():
-        has_room &= (calendar.distance[schedule[other]] >= gap).all(axis=0)
-    return np.asarray(has_room)
