@@ -128,12 +128,12 @@ class Network:
             start_floor = self.earliest_start.get(activity, 0.0)
             finish_floor = self.earliest_finish.get(activity)
             offers = []
-            for link in self.into[activity]:
-                offer = held[link.before][link.from_finish]
-                if link.lag:  # adding 0 would copy an array of samples
-                    offer = offer + link.lag
+            for before, from_finish, to_finish, lag in self._plain_into[activity]:
+                offer = held[before][from_finish]
+                if lag:  # adding 0 would copy an array of samples
+                    offer = offer + lag
                 offers.append(offer)
-                if link.to_finish:
+                if to_finish:
                     finish_floor = offer if finish_floor is None else _later(finish_floor, offer)
                 else:
                     start_floor = _later(start_floor, offer)
@@ -163,12 +163,17 @@ class Network:
             yield activity, start_cap, finish_cap
             taken = duration(activity)
             start = _earlier(start_cap, finish_cap - taken)
-            for link in self.into[activity]:
-                allowed = start + taken if link.to_finish else start
-                if link.lag:
-                    allowed = allowed - link.lag
-                ends = caps.setdefault(link.before, [math.inf, math.inf])
-                ends[link.from_finish] = _earlier(ends[link.from_finish], allowed)
+            for before, from_finish, to_finish, lag in self._plain_into[activity]:
+                allowed = start + taken if to_finish else start
+                if lag:
+                    allowed = allowed - lag
+                ends = caps.setdefault(before, [math.inf, math.inf])
+                ends[from_finish] = _earlier(ends[from_finish], allowed)
+
+    @functools.cached_property
+    def _plain_into(self) -> list[list[tuple[int, bool, bool, float]]]:
+        """`into`, with each link's ends worked out once for all passes."""
+        return [[(link.before, link.from_finish, link.to_finish, link.lag) for link in links] for links in self.into]
 
     @functools.cached_property
     def _spent(self) -> list[list[int]]:

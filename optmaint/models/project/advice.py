@@ -9,6 +9,7 @@ from optmaint.core.problem import PlainRule
 from optmaint.core.result import Rows
 from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import Modes, ProjectArrays
+from optmaint.models.project.evaluation import evaluate
 
 _MOST_ACTIVITY_PASSES = 50_000
 """Steps times activities, which is a fraction of a second. Crashing by hand is no rule for a larger network."""
@@ -83,7 +84,7 @@ def plain_rule(arrays: ProjectArrays) -> PlainRule | None:
     least = math.inf
     for step, last in enumerate(_crash(arrays)):
         if step > most_steps:
-            return PlainRule("doing every activity in its cheapest mode", arrays.plan(arrays.cheapest))
+            return PlainRule("doing every activity in its cheapest mode", evaluate(arrays, arrays.cheapest))
         if _keeps_limits(arrays, last) and (objective := arrays.objective(last)) < least:
             best, least = last, objective
     name = "speeding up the critical path, the cheapest step first"

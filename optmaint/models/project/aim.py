@@ -13,6 +13,8 @@ from optmaint.models.project.arrays import Modes, ProjectArrays
 
 COST_ROUNDING = 1e-13
 """Costs are summed exactly, so a total carries only the rounding of its terms: at most this share."""
+LARGEST_BUDGET_ENTRY = 1000
+"""The budget's row is scaled to this, so that a solver's absolute tolerance is a minute share of any cost in it."""
 
 
 @dataclass(frozen=True)

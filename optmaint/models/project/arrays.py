@@ -40,6 +40,8 @@ _DRAWS_A_SCOPE = 20
 """Keeping and sorting a scope's lengths takes as long as drawing so many activities."""
 _OUTRUN = 0.99
 """Work that has passed this quantile of its duration has outrun it: the far tail is no forecast."""
+EASED = 1 - 1e-12
+"""A model eases a least length by this factor, so that rounding cannot lift it above a deadline that it equals."""
 
 Modes = tuple[int, ...]
 """A plan: the mode of each activity."""
@@ -440,6 +442,15 @@ class ProjectArrays:
             else:
                 links.append(link)
         return Network(self.ids, links, starts, finishes)
+
+
+def horizon(arrays: ProjectArrays, durations: Sequence[Sequence[float]]) -> float:
+    """Twice the time to do everything one after another, which leaves room for a user's own constraints."""
+    network = arrays.network
+    first = max([0.0, *network.earliest_start.values(), *network.earliest_finish.values()])
+    lags = sum(max(link.lag, 0.0) for link in network.links)
+    serial = first + sum(map(max, durations)) + lags
+    return max([2 * serial, *arrays.deadlines.values()])
 
 
 def _likely(duration: RandomDuration) -> float:

@@ -9,14 +9,9 @@ from optmaint.core.result import Plan
 from optmaint.core.run import Run, keep_time
 from optmaint.core.tolerances import ROUNDING
 from optmaint.evaluators.schedule_risk import last_activities
-from optmaint.models.project.aim import Aim, budget_rounding
-from optmaint.models.project.arrays import Modes, Part, ProjectArrays
+from optmaint.models.project.aim import LARGEST_BUDGET_ENTRY, Aim, budget_rounding
+from optmaint.models.project.arrays import EASED, Modes, Part, ProjectArrays, horizon
 from optmaint.solvers.algebraic.view import ModelView
-
-_LARGEST_BUDGET_ENTRY = 1000
-"""The budget's row is scaled to this, so that a solver's absolute tolerance is a minute share of any cost in it."""
-_EASED = 1 - 1e-12
-"""A least length is eased by this factor, so that rounding cannot lift it above a deadline that it equals."""
 
 
 def formulate(
@@ -47,7 +42,7 @@ def formulate(
     model.direct_cost = pyo.Expression(expr=least + sum(cost * choice for cost, choice in extras if cost))
     model.cost = pyo.Expression(expr=model.direct_cost + sum(cost * length for cost, length in daily if cost))
     if aim.budget is not None:
-        money = max(cost for cost, _ in extras + daily) / _LARGEST_BUDGET_ENTRY or 1.0
+        money = max(cost for cost, _ in extras + daily) / LARGEST_BUDGET_ENTRY or 1.0
         spent = sum(cost / money * variable for cost, variable in extras + daily)
         spare = aim.budget - least + budget_rounding(aim.budget)
         model.budget = pyo.Constraint(expr=spent <= spare / money)
@@ -105,7 +100,7 @@ def add_dates(
 
     block.ends = pyo.ConstraintList()
     for scope, length, least in zip(arrays.scopes, lengths, part.least_lengths, strict=True):
-        length.setlb(least / unit * _EASED)
+        length.setlb(least / unit * EASED)
         for i in last_activities(network, scope.members):
             if i in start:
                 block.ends.add(length >= block.finish[ids[i]])
@@ -171,12 +166,3 @@ def _load_dates(model: Model, arrays: ProjectArrays, modes: Modes) -> None:
     dates = arrays.schedule(modes)
     for variable, date in zip(date_variables(model), [*dates.start.tolist(), *dates.lengths], strict=True):
         variable.set_value(date, skip_validation=True)
-
-
-def horizon(arrays: ProjectArrays, durations: Sequence[Sequence[float]]) -> float:
-    """Twice the time to do everything one after another, which leaves room for a user's own constraints."""
-    network = arrays.network
-    first = max([0.0, *network.earliest_start.values(), *network.earliest_finish.values()])
-    lags = sum(max(link.lag, 0.0) for link in network.links)
-    serial = first + sum(map(max, durations)) + lags
-    return max([2 * serial, *arrays.deadlines.values()])

@@ -1,6 +1,7 @@
 """What is claimed at the edges: tolerances, the order of rows, the message and the clock."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.stats import norm
 
@@ -11,10 +12,14 @@ from optmaint.evaluators.durations import RandomDuration
 from optmaint.models.project import ProjectProblem
 from optmaint.models.project.aim import Aim
 from optmaint.models.project.formulation import formulate
+from optmaint.models.project.matrix import MatrixForm
 from optmaint.models.project.methods import sample_average
 from optmaint.models.project.methods.milp import common_step
+from optmaint.models.project.methods.network_reduction import deciding_part, least_lengths
 from optmaint.models.project.methods.path_bound import _stressed_durations
-from tests.models.project.cases import first_modes, plan_of
+from optmaint.solvers.algebraic.gate import solve_program
+from optmaint.solvers.algebraic.view import ModelView
+from tests.models.project.cases import TYPES, first_modes, plan_of, small_network, table
 
 
 def job(*modes, **fields):
@@ -114,3 +119,46 @@ def test_the_curve_keeps_a_saving_that_is_small_beside_the_cost():
 def test_the_mean_of_a_duration_counts_negative_draws_as_zero(z):
     mean = RandomDuration(Distribution.of(f"normal({z}, 1)")).mean
     assert mean == pytest.approx(z * norm.cdf(z) + norm.pdf(z), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.filterwarnings("ignore:.*is repeated")
+def test_the_matrix_is_the_pyomo_form(seed):
+    """With all link types, started work, release dates, a portfolio, and each kind of aim."""
+    rows = table(*small_network(seed, types=TYPES if seed % 2 else ("FS",)))
+    fields = {"daily_cost": 7 * (seed % 3), "deadline": 30}
+    for row in rows:
+        row |= {"a2": {"not_before": 4}, "a4": {"finish_by": 25}}.get(row["id"], {})
+        if seed % 4 == 2:
+            row["project"] = "early" if row["id"] < "a3" else "late"
+            fields["projects"] = [{"name": "early", "daily_cost": 3}, {"name": "late", "deadline": 28}]
+    if seed % 4 == 1:
+        fields |= {"status_date": 1, "progress": [{"id": "a0", "mode": 1, "start": 0.5, "remaining": 2}]}
+    arrays = ProjectProblem(activities=rows, **fields)._arrays
+    aims = Aim.of(arrays), Aim({}, budget=200, shorten=0), Aim(arrays.deadlines, budget=150, direct_only=True)
+    for aim, unit in zip(aims, (1.0, 0.5, 3.0), strict=True):
+        for part in (arrays.whole(), deciding_part(arrays, aim, least_lengths(arrays))):
+            model, form = formulate(arrays, aim, part, unit), MatrixForm(arrays, aim, part, unit)
+            if aim.shorten is not None:
+                model.length.domain = pyo.NonNegativeIntegers
+                form.make_whole(aim.shorten)
+            stated = ModelView(model, []).program
+            assert [(arrays.ids[i], mode + 1) for i, mode in form.choices] == list(model.modes)
+            assert np.array_equal(form.program.matrix.toarray(), stated.matrix.toarray())
+            for name in ("cost", "offset", "at_least", "at_most", "low", "high", "integer"):
+                assert np.array_equal(getattr(form.program, name), getattr(stated, name)), name
+
+
+def test_a_no_good_cut_removes_just_the_plans_that_keep_its_modes():
+    rows = [
+        {"id": name, "duration": 3 - mode, "cost": mode * cost}
+        for name, cost in (("a", 1), ("b", 2))
+        for mode in (0, 1)
+    ]
+    arrays = ProjectProblem(activities=rows)._arrays
+    form, found = MatrixForm(arrays, Aim({}), arrays.whole(), 1.0), []
+    while (point := solve_program(form.program).point) is not None:
+        found.append(form.modes_at(point))
+        assert form.forbid(found[-1], [0, 1])
+    assert found == [(0, 0), (1, 0), (0, 1), (1, 1)]
+    assert not form.forbid((0, 0), [])

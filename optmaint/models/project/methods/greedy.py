@@ -25,8 +25,12 @@ def use_floats(arrays: ProjectArrays, aim: Aim) -> Modes:
             least = 0.0 if early[i].finish_floor is None else early[i].finish_floor - start_cap
             most = finish_cap - early[i].start_floor
             days = arrays.durations[i]
-            fitting = [modes[i], *(mode for mode in arrays.allowed[i] if least <= days[mode] <= most)]
-            _, modes[i] = min((arrays.costs[i][mode] + charge * days[mode], mode) for mode in fitting)
+            costs = arrays.costs[i]
+            best = costs[modes[i]] + charge * durations[i], modes[i]
+            for mode in arrays.allowed[i]:
+                if least <= days[mode] <= most and (offer := (costs[mode] + charge * days[mode], mode)) < best:
+                    best = offer
+            modes[i] = best[1]
             durations[i] = days[modes[i]]  # the backward pass reads this next
     return tuple(modes)
 

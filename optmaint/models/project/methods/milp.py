@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from optmaint.core.errors import listing
-from optmaint.core.run import Outcome, Run, TimeIsUp
+from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import ROUNDING
 from optmaint.models.project.aim import Aim, Found
 from optmaint.models.project.arrays import Modes, Part, ProjectArrays
@@ -76,7 +76,7 @@ def optimise(arrays: ProjectArrays, aim: Aim, run: Run, known: Modes | None = No
 def explain(arrays: ProjectArrays, aim: Aim, run: Run) -> Outcome:
     """Why an aim is proven to have no plan: a deadline with the chain that breaks it, or else the budget."""
     # A deadline that the fastest modes meet is not the reason, and a portfolio may have hundreds.
-    for s in aim.late(arrays.schedule(arrays.fastest).lengths):
+    for s in aim.late(arrays.lengths(arrays.fastest)):
         if outcome := _deadline_too_soon(arrays, s, aim.deadlines[s], run):
             return outcome
     if aim.budget is not None:
@@ -128,11 +128,10 @@ def _deadline_too_soon(arrays: ProjectArrays, s: int, limit: float, run: Run) ->
 
 def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found:
     """Solve in a unit of time that suits the solver, and cut off any plan that only its tolerances let through."""
-    import pyomo.environ as pyo
-
-    from optmaint.models.project.formulation import formulate, modes_of
+    from optmaint.models.project.matrix import MatrixForm
+    from optmaint.solvers.algebraic.examination import is_closed
+    from optmaint.solvers.algebraic.gate import solve_program
     from optmaint.solvers.profiles import with_highs_options
-    from optmaint.solvers.pyomo_models import solve_model
 
     if run.profile is None:  # plans are easy to find here, so HiGHS's search for a first one is time lost
         run = with_highs_options(run, {"mip_heuristic_run_feasibility_jump": False})
@@ -141,30 +140,25 @@ def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found
     if step:
         limits = {s: math.floor(date / step) * step for s, date in limits.items()}
     unit = step or max(map(max, arrays.durations)) / UNITS_A_DURATION or 1.0
-    try:
-        model = formulate(arrays, replace(aim, deadlines=limits), part, unit, run)
-    except TimeIsUp:
-        return Found()
+    form = MatrixForm(arrays, replace(aim, deadlines=limits), part, unit)
     if step and aim.shorten is not None:  # the solver can then round its bound up
-        lengths = [model.length, *model.project_length.values()]
-        lengths[aim.shorten].domain = pyo.NonNegativeIntegers
+        form.make_whole(aim.shorten)
 
-    model.no_goods = pyo.ConstraintList()
     bound = None
     while not run.expired:
-        solution = solve_model(model, [], run, explain=False)
-        bound = solution.bound
-        if not solution.found:
-            return Found(bound=bound, infeasible=solution.proof == "infeasible")
-        modes = modes_of(arrays, model)
+        answer = solve_program(form.program, run, run.profile, watcher=run.report)
+        bound = answer.bound if math.isfinite(answer.bound) else None
+        point = answer.near_miss if answer.point is None else answer.point
+        if point is None or answer.ending == "infeasible":
+            return Found(bound=bound, infeasible=answer.ending == "infeasible")
+        if is_closed(form.program, answer, gap=0.0):  # they differ by the rounding of the objective's terms
+            bound = form.program.value(point)
+        modes = form.modes_at(point)
+        dates = arrays.schedule(modes)
         if (value := aim.value(arrays, modes)) is not None:
             return Found(modes, value, bound)
         # A late chain is late in every plan that keeps its modes. If it is the budget that fails, all are to blame.
-        dates = arrays.schedule(modes)
         late = aim.late(dates.lengths)
-        culprits = dates.chains[late[0]] if late else range(len(modes))
-        changes = [1 - model.choose[arrays.ids[i], modes[i] + 1] for i in culprits if i in part.modes]
-        if not changes:
+        if not form.forbid(modes, dates.chains[late[0]] if late else range(len(modes))):
             break
-        model.no_goods.add(sum(changes) >= 1)
     return Found(bound=bound)

@@ -17,8 +17,8 @@ from optmaint.core.result import Plan
 from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import ROUNDING
 from optmaint.models.project.aim import Aim, Found
-from optmaint.models.project.arrays import Modes, ProjectArrays
-from optmaint.models.project.formulation import date_variables, holds_of, horizon, modes_of
+from optmaint.models.project.arrays import Modes, ProjectArrays, horizon
+from optmaint.models.project.formulation import date_variables, holds_of, modes_of
 from optmaint.models.project.methods.added_rows import added_rows, split_releases
 from optmaint.models.project.methods.local_search import Rules
 from optmaint.models.project.methods.no_good_cuts import Held, Master, tighten_by_cuts
