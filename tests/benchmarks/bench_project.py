@@ -52,7 +52,7 @@ def networkx_loop(laws, links, samples):
     return timed(lambda: [length(days) for days in draws])
 
 
-def trade_off(size, gap, repeat):
+def trade_off(size, gap, repeat=3):
     options, links = large_network(size)
     problem = ProjectProblem(activities=large_table(options, links), daily_cost=DAILY_COST)
     result, ours = timed(om.solve, problem, gap=gap, repeat=repeat)
@@ -90,8 +90,8 @@ def sampling(size=1000, samples=100_000, looped=300):
 
 def measure():
     om.solve(om.load("example:eighteen-activities"))  # imports are not part of any timing
-    yield trade_off(200, 1e-6, repeat=3)
-    yield trade_off(1000, 0.005, repeat=1)
+    yield trade_off(200, 1e-6)
+    yield trade_off(1000, 0.005)
     yield sampling()
 
     problem = om.load("example:eighteen-activities-risk")

@@ -14,12 +14,17 @@ from optmaint.models.project.aim import Aim
 from optmaint.models.project.formulation import formulate
 from optmaint.models.project.matrix import MatrixForm
 from optmaint.models.project.methods import sample_average
+from optmaint.models.project.methods.lp_rounding import round_relaxation
 from optmaint.models.project.methods.milp import common_step
 from optmaint.models.project.methods.network_reduction import deciding_part, least_lengths
 from optmaint.models.project.methods.path_bound import _stressed_durations
 from optmaint.solvers.algebraic.gate import solve_program
 from optmaint.solvers.algebraic.view import ModelView
+<<<<<<< Updated upstream
 from tests.models.project.cases import TYPES, first_modes, plan_of, small_network, table
+=======
+from tests.models.project.cases import TYPES, every_plan, first_modes, plan_of, small_network, table
+>>>>>>> Stashed changes
 
 
 def job(*modes, **fields):
@@ -162,3 +167,25 @@ def test_a_no_good_cut_removes_just_the_plans_that_keep_its_modes():
         assert form.forbid(found[-1], [0, 1])
     assert found == [(0, 0), (1, 0), (0, 1), (1, 1)]
     assert not form.forbid((0, 0), [])
+<<<<<<< Updated upstream
+=======
+
+
+@pytest.mark.filterwarnings("ignore:.*is repeated")
+@pytest.mark.parametrize("seed", range(20))
+def test_lp_rounding_brackets_the_best_plan(seed):
+    options, links = small_network(seed, types=TYPES if seed % 2 else ("FS",))
+    plans = every_plan(options, links)
+    deadline, daily_cost = min(plans)[0] + seed % 5, 4 * (seed % 3)
+    least = min(cost + daily_cost * length for length, cost in plans if length <= deadline)
+    problem = ProjectProblem(activities=table(options, links), deadline=deadline, daily_cost=daily_cost)
+    arrays, aim = problem._arrays, Aim.of(problem._arrays)
+    form = MatrixForm(arrays, aim, deciding_part(arrays, aim, least_lengths(arrays)), 1.0)
+    rounded = round_relaxation(arrays, aim, form, Run())
+    assert rounded.bound <= least + 1e-9
+    if arrays.is_monotone or rounded.modes:
+        assert problem.evaluate(arrays.plan(rounded.modes)).objective == rounded.value >= least
+    result = om.solve(problem, gap=0.05)
+    assert result.status == "optimal"
+    assert result.bound - 1e-9 <= least <= result.objective
+>>>>>>> Stashed changes

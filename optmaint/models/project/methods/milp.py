@@ -8,6 +8,7 @@ has its early dates as a solution, or is dominated by one that has, so
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,8 +21,13 @@ from optmaint.models.project.methods.greedy import use_floats
 from optmaint.models.project.methods.network_reduction import deciding_part, least_lengths
 from optmaint.solvers.algorithms.incumbent import Incumbent
 
+if TYPE_CHECKING:
+    from optmaint.models.project.matrix import MatrixForm
+
 UNITS_A_DURATION = 100
 """Where times have no common step, the longest duration counts so many of the solver's units."""
+_LOOSE_GAP = 1e-3
+"""LP rounding seldom closes a narrower gap, and is then not tried."""
 _SUBDIVISIONS = (1, 60, 6000)
 """Times are round if they are whole numbers, sixtieths (which covers halves to tenths), or hundredths of those."""
 _ROUND = 1e-13
@@ -63,7 +69,10 @@ def optimise(arrays: ProjectArrays, aim: Aim, run: Run, known: Modes | None = No
     best.tighten(bound)
 
     if not best.closed and not run.expired:
-        solved = _solve_model(arrays, aim, deciding_part(arrays, aim, floors), run)
+        form = _matrix_form(arrays, aim, deciding_part(arrays, aim, floors))
+        if run.gap >= _LOOSE_GAP and aim.budget is None:  # rounding to faster modes would pass a budget
+            _try_rounding(arrays, aim, form, best, run)
+        solved = Found() if best.closed else _solve_model(arrays, aim, form, run)
         if solved.infeasible and best.plan is None:
             return solved
         if solved.bound is not None:
@@ -126,6 +135,7 @@ def _deadline_too_soon(arrays: ProjectArrays, s: int, limit: float, run: Run) ->
     return Outcome(proof="infeasible", message=message, details=details)
 
 
+<<<<<<< Updated upstream
 def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found:
     """Solve in a unit of time that suits the solver, and cut off any plan that only its tolerances let through."""
     from optmaint.models.project.matrix import MatrixForm
@@ -135,6 +145,12 @@ def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found
 
     if run.profile is None:  # plans are easy to find here, so HiGHS's search for a first one is time lost
         run = with_highs_options(run, {"mip_heuristic_run_feasibility_jump": False})
+=======
+def _matrix_form(arrays: ProjectArrays, aim: Aim, part: Part) -> "MatrixForm":
+    """The model, in a unit of time that suits the solver."""
+    from optmaint.models.project.matrix import MatrixForm
+
+>>>>>>> Stashed changes
     step = common_step(arrays)
     limits = {s: date * (1 + ROUNDING) for s, date in aim.deadlines.items()}
     if step:
@@ -143,7 +159,31 @@ def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found
     form = MatrixForm(arrays, replace(aim, deadlines=limits), part, unit)
     if step and aim.shorten is not None:  # the solver can then round its bound up
         form.make_whole(aim.shorten)
+<<<<<<< Updated upstream
 
+=======
+    return form
+
+
+def _try_rounding(arrays: ProjectArrays, aim: Aim, form: "MatrixForm", best: Incumbent[Modes], run: Run) -> None:
+    from optmaint.models.project.methods.lp_rounding import round_relaxation
+
+    rounded = round_relaxation(arrays, aim, form, run)
+    if rounded.modes is not None and rounded.value is not None:
+        best.offer(rounded.modes, rounded.value)
+    if rounded.bound is not None:
+        best.tighten(rounded.bound)
+
+
+def _solve_model(arrays: ProjectArrays, aim: Aim, form: "MatrixForm", run: Run) -> Found:
+    """Solve, and cut off any plan that only the solver's tolerances let through."""
+    from optmaint.solvers.algebraic.examination import is_closed
+    from optmaint.solvers.algebraic.gate import solve_program
+    from optmaint.solvers.profiles import with_highs_options
+
+    if run.profile is None:  # plans are easy to find here, so HiGHS's search for a first one is time lost
+        run = with_highs_options(run, {"mip_heuristic_run_feasibility_jump": False})
+>>>>>>> Stashed changes
     bound = None
     while not run.expired:
         answer = solve_program(form.program, run, run.profile, watcher=run.report)
