@@ -20,11 +20,7 @@ from optmaint.models.project.methods.network_reduction import deciding_part, lea
 from optmaint.models.project.methods.path_bound import _stressed_durations
 from optmaint.solvers.algebraic.gate import solve_program
 from optmaint.solvers.algebraic.view import ModelView
-<<<<<<< Updated upstream
-from tests.models.project.cases import TYPES, first_modes, plan_of, small_network, table
-=======
 from tests.models.project.cases import TYPES, every_plan, first_modes, plan_of, small_network, table
->>>>>>> Stashed changes
 
 
 def job(*modes, **fields):
@@ -167,8 +163,6 @@ def test_a_no_good_cut_removes_just_the_plans_that_keep_its_modes():
         assert form.forbid(found[-1], [0, 1])
     assert found == [(0, 0), (1, 0), (0, 1), (1, 1)]
     assert not form.forbid((0, 0), [])
-<<<<<<< Updated upstream
-=======
 
 
 @pytest.mark.filterwarnings("ignore:.*is repeated")
@@ -188,4 +182,3 @@ def test_lp_rounding_brackets_the_best_plan(seed):
     result = om.solve(problem, gap=0.05)
     assert result.status == "optimal"
     assert result.bound - 1e-9 <= least <= result.objective
->>>>>>> Stashed changes

@@ -135,22 +135,10 @@ def _deadline_too_soon(arrays: ProjectArrays, s: int, limit: float, run: Run) ->
     return Outcome(proof="infeasible", message=message, details=details)
 
 
-<<<<<<< Updated upstream
-def _solve_model(arrays: ProjectArrays, aim: Aim, part: Part, run: Run) -> Found:
-    """Solve in a unit of time that suits the solver, and cut off any plan that only its tolerances let through."""
-    from optmaint.models.project.matrix import MatrixForm
-    from optmaint.solvers.algebraic.examination import is_closed
-    from optmaint.solvers.algebraic.gate import solve_program
-    from optmaint.solvers.profiles import with_highs_options
-
-    if run.profile is None:  # plans are easy to find here, so HiGHS's search for a first one is time lost
-        run = with_highs_options(run, {"mip_heuristic_run_feasibility_jump": False})
-=======
 def _matrix_form(arrays: ProjectArrays, aim: Aim, part: Part) -> "MatrixForm":
     """The model, in a unit of time that suits the solver."""
     from optmaint.models.project.matrix import MatrixForm
 
->>>>>>> Stashed changes
     step = common_step(arrays)
     limits = {s: date * (1 + ROUNDING) for s, date in aim.deadlines.items()}
     if step:
@@ -159,9 +147,6 @@ def _matrix_form(arrays: ProjectArrays, aim: Aim, part: Part) -> "MatrixForm":
     form = MatrixForm(arrays, replace(aim, deadlines=limits), part, unit)
     if step and aim.shorten is not None:  # the solver can then round its bound up
         form.make_whole(aim.shorten)
-<<<<<<< Updated upstream
-
-=======
     return form
 
 
@@ -183,7 +168,6 @@ def _solve_model(arrays: ProjectArrays, aim: Aim, form: "MatrixForm", run: Run) 
 
     if run.profile is None:  # plans are easy to find here, so HiGHS's search for a first one is time lost
         run = with_highs_options(run, {"mip_heuristic_run_feasibility_jump": False})
->>>>>>> Stashed changes
     bound = None
     while not run.expired:
         answer = solve_program(form.program, run, run.profile, watcher=run.report)
