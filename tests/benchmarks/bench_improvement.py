@@ -10,10 +10,10 @@ from optmaint.models.improvement.arrays import Branch, do_nothing
 from tests.benchmarks.harness import Measurement, duration, outcome, timed
 
 
-def many_designs():
+def many_designs(count=20):
     rng = np.random.default_rng(0)
     designs = []
-    for name in range(20):
+    for name in range(count):
         values = np.linspace(-0.1, rng.uniform(0.4, 0.9), 25).tolist()
         prior = f"discrete({', '.join(f'{value}: 0.04' for value in values)})"
         designs.append({"name": name, "reduction": prior, "apply_cost": rng.uniform(1000, 2500), "duration": 0.5})

@@ -2,17 +2,15 @@
 
 import math
 import multiprocessing
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import pytest
 import scipy.signal  # noqa: F401 - loaded before the clock starts, like every library
 
 import optmaint as om
 from optmaint.models.reorder import ReorderProblem
-from tests.benchmarks.harness import Measurement, duration, outcome
+from tests.benchmarks.harness import Measurement, duration, outcome, peak_megabytes
 from tests.benchmarks.peers import beside, on
 from tests.benchmarks.plain.reorder import listed_policies
 from tests.models.reorder.storerooms import car_parts, poisson_parts, storeroom
@@ -27,10 +25,9 @@ def solved(fields, **settings):
 
 
 def large_storeroom():
-    """In a process of its own, so that its peak memory is its own. Linux tells the peak."""
+    """In a process of its own, so that its peak memory is its own."""
     result, seconds = solved(storeroom(0, 50_000) | {"budget": 2.3e7}, gap=GAP, time_limit=600)
-    megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    return outcome(result, seconds), result.details["budget_price"], megabytes
+    return outcome(result, seconds), result.details["budget_price"], peak_megabytes()
 
 
 def measure():

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -42,6 +44,11 @@ def timed(function, *arguments, repeat=1, **options):
         value = function(*arguments, **options)
         times.append(time.perf_counter() - began)
     return value, min(times)
+
+
+def peak_megabytes():
+    """Of this process, as Linux tells it. The peak that `resource` gives would include that of the parent."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def duration(seconds):

@@ -1,15 +1,20 @@
-"""What a table of activities allows, but is more often a slip."""
+"""What a project's data allows, but is more often a slip."""
 
+import datetime
 import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from optmaint.core.errors import InputWarning, listing, shorten
-from optmaint.models.project.data import Activity
+from optmaint.core.errors import InputWarning, Place, listing, shorten
+from optmaint.core.fields import Data
+from optmaint.models.project.data import Activity, ProjectData
 
 _MOST_OF_A_SORT = 5
 _MOST_MODES_COMPARED = 20
+_TIMES = ("deadline", "status_date", "not_before", "finish_by", "start", "finish")
+_DAY_ZERO = datetime.date(1899, 12, 30)
+_FURTHEST_DAYS = 10_000
 _NUMBERED = re.compile(r"(.+)-[0-9]+")
 _COMMA_IN_LAG = re.compile(r"[+-] ?[0-9]+,[0-9]")
 
@@ -21,6 +26,21 @@ def doubts(activities: Sequence[Activity]) -> Iterator[InputWarning]:
         rows_of.setdefault(row.id, []).append(index)
     for sort in (_repeated_ids, _ids_read_as_leads, _commas_in_lags, _summaries):
         yield from itertools.islice(sort(activities, rows_of), _MOST_OF_A_SORT)
+
+
+def dates_as_numbers(data: ProjectData) -> Iterator[InputWarning]:
+    """A date whose cell has lost its format is a number of days since 1899, which would pass for a time."""
+    if data.start_date is None:
+        return
+    start = (data.start_date - _DAY_ZERO).days
+    tables = {"activities": data.activities, "projects": data.projects, "progress": data.progress}
+    holders: list[tuple[Place, Data]] = [((), data)]
+    holders += [((table, index), row) for table, rows in tables.items() for index, row in enumerate(rows)]
+    times = (((*place, name), vars(holder).get(name)) for place, holder in holders for name in _TIMES)
+    near = ((at, time) for at, time in times if isinstance(time, float) and start - 366 < time < start + _FURTHEST_DAYS)
+    for place, time in itertools.islice(near if start > _FURTHEST_DAYS else (), _MOST_OF_A_SORT):
+        reason = f"{time:g} is read as a time from the start, but looks like a spreadsheet's number for a date"
+        yield InputWarning(f"{reason}; if it is one, format its cell as a date", place)
 
 
 def _repeated_ids(activities: Sequence[Activity], rows_of: Mapping[str, list[int]]) -> Iterator[InputWarning]:

@@ -21,7 +21,7 @@ from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import ProjectArrays
 from optmaint.models.project.control import advise
 from optmaint.models.project.data import Choice, ProjectData, TimedChoice
-from optmaint.models.project.doubts import doubts
+from optmaint.models.project.doubts import dates_as_numbers, doubts
 from optmaint.models.project.evaluation import evaluate
 from optmaint.models.project.hand_overs import find_hand_overs, linked_project
 from optmaint.models.project.methods.epsilon_constraint import trace
@@ -240,7 +240,7 @@ class ProjectProblem(ProjectData, Problem):
         return ProjectArrays(self)
 
     def _doubts(self) -> Iterable[InputWarning]:
-        return [*super()._doubts(), *doubts(self.activities)]
+        return [*super()._doubts(), *doubts(self.activities), *dates_as_numbers(self)]
 
     def _evaluate(self, plan: Tables) -> Evaluation:
         arrays: ProjectArrays | None

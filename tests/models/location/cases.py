@@ -6,9 +6,14 @@ from optmaint.models.location import LocationProblem
 
 
 def three_hundred_points():
-    """A p-median problem: 8 of 60 candidates."""
-    points = [{"point": j, "x": 37 * j % 301, "y": j * j % 199, "demand": 1 + j % 7} for j in range(1, 301)]
-    candidates = [{"site": row["point"], "x": row["x"], "y": row["y"]} for row in points[4::5]]
+    return p_median(300, 60)
+
+
+def p_median(count, sites):
+    """8 of so many candidates, which are among the points."""
+    points = [{"point": j, "x": 37 * j % 301, "y": j * j % 199, "demand": 1 + j % 7} for j in range(1, count + 1)]
+    step = count // sites
+    candidates = [{"site": row["point"], "x": row["x"], "y": row["y"]} for row in points[step - 1 :: step]]
     return LocationProblem(points=points, candidates=candidates, metric="euclidean", max_sites=8)
 
 

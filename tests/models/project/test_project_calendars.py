@@ -83,3 +83,10 @@ def test_nonsense_is_refused(fields, message):
 
 def test_a_finish_beyond_all_dates_has_none():
     assert om.solve(chain(1e11)).details["finish_date"] is None
+
+
+def test_a_date_that_has_lost_its_format_is_doubted():
+    activities = [{"id": "a", "duration": 2, "not_before": 3}]
+    with pytest.warns(om.InputWarning, match="deadline: 46494 is read as a time from the start") as heard:
+        ProjectProblem(activities=activities, start_date="2027-03-15", deadline=46494)
+    assert len(heard) == 1
