@@ -4,7 +4,6 @@ Subclass `Problem`, and name the class in the entry-point group ``optmaint.kinds
 builds one.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
 from optmaint.core.advice import Measure, counted, leading, number, series
@@ -13,6 +12,7 @@ from optmaint.core.checks import Check, Estimate, check, estimate_mean, estimate
 from optmaint.core.dates import Timeline, timeline
 from optmaint.core.distributions import Distribution
 from optmaint.core.errors import InputError
+from optmaint.core.exports import late_names
 from optmaint.core.fields import (
     Count,
     Data,
@@ -141,8 +141,4 @@ _LATE = {
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
-
-    def __getattr__(name: str) -> object:
-        if name not in _LATE:
-            raise AttributeError(f"module 'optmaint.family' has no attribute {name!r}")
-        return getattr(importlib.import_module(_LATE[name]), name)
+    __getattr__ = late_names(__name__, _LATE)

@@ -3,7 +3,9 @@
 This module loads no library, so that Ctrl-C and a lack of memory end in good order from the first moment.
 """
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -20,7 +22,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit. Bad input and a lack of memory end in a line for each fault, on standard error."""
     try:
         _prepare_streams()
-        with _leaving_at_ctrl_c():
+        with _leaving_at_ctrl_c(), _sparing_modules() if arguments is None else contextlib.nullcontext():
             from optmaint.cli.commands import run
         run(arguments)
     except (Exception, KeyboardInterrupt) as error:
@@ -69,6 +71,21 @@ def _prepare_streams() -> None:
     with contextlib.suppress(*STREAM_ERRORS):
         # A name may not fit the terminal's code page.
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
+
+@contextlib.contextmanager
+def _sparing_modules() -> Iterator[None]:
+    """Keep the garbage collector from searching modules, as they load and at exit: a third of a short command's time.
+
+    Modules hold next to no garbage. This is only for the process's own command, not for a caller that lives on.
+    """
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextlib.contextmanager

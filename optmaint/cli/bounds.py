@@ -13,11 +13,8 @@ from optmaint.core.errors import InputError
 from optmaint.core.problem import Problem
 from optmaint.io.examples import resolve
 from optmaint.io.files import require_writable, write_file
-from optmaint.report.bounds import bounds_page, print_bounds, require_picture_path, write_picture
-from optmaint.report.html import require_page_path
 from optmaint.report.progress import status_line
 from optmaint.report.wording import show
-from optmaint.solvers import duals
 
 
 def bounds(
@@ -36,6 +33,10 @@ def bounds(
     report: Report = None,
 ) -> None:
     """Bound the optimum by the LP, Lagrangian and network-programming duals."""
+    from optmaint.report.bounds import bounds_page, print_bounds, require_picture_path, write_picture
+    from optmaint.report.html import require_page_path
+    from optmaint.solvers import duals
+
     if out and out.suffix.lower() != ".json":
         raise InputError("must end in .json", source=str(out))
     if out:

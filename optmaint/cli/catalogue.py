@@ -11,7 +11,6 @@ from optmaint.cli.options import AsJson
 from optmaint.core.documents import read_document
 from optmaint.core.errors import InputError
 from optmaint.io import examples, problems
-from optmaint.io.saving import save
 from optmaint.models import kinds
 from optmaint.report.terminal import print_table
 from optmaint.solvers.profiles import survey
@@ -38,6 +37,8 @@ def example(
 
 
 def _write_workbook(example: Path, target: Path) -> Path:
+    from optmaint.io.saving import save
+
     if "kind" not in read_document(example):
         raise InputError(f"{example.stem} is a study, which has no workbook; leave out --xlsx")
     if target.suffix.lower() == ".toml":

@@ -1,4 +1,4 @@
-"""The commands, put together."""
+"""The commands, put together. Each imports late what `solve` does not need, so that a solve starts sooner."""
 
 import contextlib
 import os

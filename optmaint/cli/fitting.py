@@ -9,7 +9,6 @@ import typer
 from optmaint.cli.options import AsJson, Report, Seed, require_spared
 from optmaint.core.errors import InputError, together
 from optmaint.io.files import write_file
-from optmaint.report.html import require_page_path
 
 _FAMILIES = "exponential, weibull, gamma, lognormal, gompertz or wearout; by default all six."
 _AS_IN_A_FILE = re.compile(r'(?:name the table|name one) as \{ file = "\.\.\.", (\w+) = ("[^"]*") \}')
@@ -49,8 +48,9 @@ def fit(
     report: Report = None,
 ) -> None:
     """Fit lifetimes, the power law of repairs, or the shares of states to field records."""
-    from optmaint.io.records import fit as fit_records  # late, so that the other commands start sooner
+    from optmaint.io.records import fit as fit_records
     from optmaint.report.fits import fit_page, print_fit
+    from optmaint.report.html import require_page_path
 
     if report:
         require_page_path(report)

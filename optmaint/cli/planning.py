@@ -31,8 +31,6 @@ from optmaint.io.files import write_file
 from optmaint.io.model_files import export_model
 from optmaint.io.plans import apply_to_plan
 from optmaint.io.problems import load
-from optmaint.report.html import require_page_path
-from optmaint.report.pages import result_page
 from optmaint.report.progress import solve_progress
 from optmaint.report.spreadsheets import require_result_path, save_result
 from optmaint.report.terminal import print_result
@@ -113,6 +111,8 @@ def _answer(
     if out:
         require_result_path(out)
     if report:
+        from optmaint.report.html import require_page_path
+
         require_page_path(report)
     if plan:
         require_spared([plan], "the plan", (out, report))
@@ -134,5 +134,7 @@ def _answer(
         if out:
             save_result(result, out, family)
         if report:
+            from optmaint.report.pages import result_page
+
             write_file(report, result_page(result, resolve(path).stem, family))
     raise typer.Exit(EXIT_CODES[result.status])

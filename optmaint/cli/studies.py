@@ -3,7 +3,7 @@
 import itertools
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
@@ -15,8 +15,9 @@ from optmaint.core.documents import read_document
 from optmaint.core.errors import InputError
 from optmaint.io.examples import resolve
 from optmaint.report.terminal import print_result, print_table
-from optmaint.studies import Study, StudyResults
-from optmaint.studies.jobs import FAILED, PENDING
+
+if TYPE_CHECKING:
+    from optmaint.studies import Study, StudyResults
 
 _MOST_ROWS = 30
 _MOST_NOTES = 5
@@ -42,6 +43,8 @@ def study(
 
     Exits with 4 if a case failed.
     """
+    from optmaint.studies import Study
+
     loaded = Study.load(file)
     _only_check(loaded, check)
     folder = out or Path(f"{resolve(file).stem}-results")
@@ -78,6 +81,7 @@ def bench(
 
     Exits with 4 if a case failed or a run is flagged.
     """
+    from optmaint.studies import Study
     from optmaint.studies.reports.bench_report import readable_summary
 
     files = files or ["example:suite"]
@@ -108,13 +112,13 @@ def _is_suite(name: str) -> bool:
         return False
 
 
-def _only_check(loaded: Study, asked: bool) -> None:
+def _only_check(loaded: "Study", asked: bool) -> None:
     if asked:
         print(f"{counted(loaded.check(), 'case')}, all valid")
         raise typer.Exit
 
 
-def _print_cases(results: StudyResults) -> None:
+def _print_cases(results: "StudyResults") -> None:
     """The first cases, without the settings that they all share."""
     rows = list(itertools.islice(results, _MOST_ROWS))
     settings = ("problem", "method", "solver", "seed")
@@ -125,7 +129,9 @@ def _print_cases(results: StudyResults) -> None:
     print_table(title, [{name: item for name, item in row.items() if name not in hidden} for row in rows], Console())
 
 
-def _finish(results: StudyResults, folder: Path, quiet: bool, flagged: bool = False) -> None:
+def _finish(results: "StudyResults", folder: Path, quiet: bool, flagged: bool = False) -> None:
+    from optmaint.studies.jobs import FAILED, PENDING
+
     counts = results.counts
     if FAILED in counts:
         failed = (row for row in results if row["status"] == FAILED)

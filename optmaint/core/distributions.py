@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic_core import core_schema
 
+from optmaint.core import closed_forms
 from optmaint.core.errors import InputError, shorten, unknown
 from optmaint.core.fields import LARGEST
 from optmaint.core.hazards import FAMILIES, MOST_WEAROUT_SHAPE, Family, quietly
@@ -37,12 +38,8 @@ def parse_call(text: str) -> tuple[str, list[str]]:
     return name.lower(), inside.replace(",", ".").split(";") if ";" in inside else inside.split(",")
 
 
-_InScipy = tuple[str, *tuple[float, ...]]
-"""The name of one of SciPy's distributions, and its arguments."""
-
-
 class _Form(NamedTuple):
-    """A named distribution: how it is written, when it makes sense, and the SciPy distribution with its arguments.
+    """A named distribution: how it is written, when it makes sense, and its closed form.
 
     One without the last is computed from its hazard.
     """
@@ -50,24 +47,7 @@ class _Form(NamedTuple):
     usage: str
     counts: tuple[int, ...]
     valid: Callable[..., bool]
-    scipy: Callable[..., _InScipy] | None = None
-
-
-def _pert(*points: float) -> _InScipy:
-    low, span = points[0], points[-1] - points[0]
-    if len(points) == 2:
-        return "beta", 2.0, 3.0, low, span
-    return "beta", 1 + 4 * (points[1] - low) / span, 1 + 4 * (points[2] - points[1]) / span, low, span
-
-
-def _lognormal(mean: float, sd: float) -> _InScipy:
-    variance = math.log1p((sd / mean) * (sd / mean))
-    return "lognorm", math.sqrt(variance), 0.0, mean * math.exp(-variance / 2)
-
-
-def _gumbel(mean: float, sd: float) -> _InScipy:
-    scale = sd * math.sqrt(6) / math.pi
-    return "gumbel_r", mean - np.euler_gamma * scale, scale
+    closed: Callable[..., closed_forms.Scaled] | None = None
 
 
 def _ordered(*points: float) -> bool:
@@ -79,25 +59,16 @@ def _positive(*values: float) -> bool:
 
 
 _FORMS = {
-    "normal": _Form("normal(mean, sd) with sd >= 0", (2,), lambda _, sd: sd >= 0, lambda *p: ("norm", *p)),
-    "uniform": _Form("uniform(low, high) with low <= high", (2,), _ordered, lambda a, b: ("uniform", a, b - a)),
-    "pert": _Form("pert(low, likely, high) or pert(low, high), in rising order", (2, 3), _ordered, _pert),
-    "triangular": _Form(
-        "triangular(low, likely, high), in rising order",
-        (3,),
-        _ordered,
-        lambda a, m, b: ("triang", (m - a) / (b - a), a, b - a),
-    ),
-    "exponential": _Form("exponential(mean) with mean > 0", (1,), _positive, lambda mean: ("expon", 0.0, mean)),
-    "lognormal": _Form("lognormal(mean, sd), both above 0", (2,), _positive, _lognormal),
-    "gamma": _Form(
-        "gamma(shape, scale), both above 0", (2,), _positive, lambda shape, scale: ("gamma", shape, 0.0, scale)
-    ),
-    "weibull": _Form(
-        "weibull(shape, scale), both above 0", (2,), _positive, lambda shape, scale: ("weibull_min", shape, 0.0, scale)
-    ),
-    "beta": _Form("beta(a, b), both above 0", (2,), _positive, lambda a, b: ("beta", a, b)),
-    "gumbel": _Form("gumbel(mean, sd) with sd > 0", (2,), lambda _, sd: sd > 0, _gumbel),
+    "normal": _Form("normal(mean, sd) with sd >= 0", (2,), lambda _, sd: sd >= 0, closed_forms.normal),
+    "uniform": _Form("uniform(low, high) with low <= high", (2,), _ordered, closed_forms.uniform),
+    "pert": _Form("pert(low, likely, high) or pert(low, high), in rising order", (2, 3), _ordered, closed_forms.pert),
+    "triangular": _Form("triangular(low, likely, high), in rising order", (3,), _ordered, closed_forms.triangular),
+    "exponential": _Form("exponential(mean) with mean > 0", (1,), _positive, closed_forms.exponential),
+    "lognormal": _Form("lognormal(mean, sd), both above 0", (2,), _positive, closed_forms.lognormal),
+    "gamma": _Form("gamma(shape, scale), both above 0", (2,), _positive, closed_forms.gamma),
+    "weibull": _Form("weibull(shape, scale), both above 0", (2,), _positive, closed_forms.weibull),
+    "beta": _Form("beta(a, b), both above 0", (2,), _positive, closed_forms.beta),
+    "gumbel": _Form("gumbel(mean, sd) with sd > 0", (2,), lambda _, sd: sd > 0, closed_forms.gumbel),
     "gompertz": _Form("gompertz(shape, scale), both above 0", (2,), _positive),
     "wearout": _Form(
         "wearout(rate, shape, scale) with rate >= 0, shape from 1 to 20 and scale > 0",
@@ -108,7 +79,7 @@ _FORMS = {
 
 
 class _ByHazard(NamedTuple):
-    """The methods of a frozen SciPy distribution, for the families that SciPy lacks or integrates slowly."""
+    """The methods of a frozen SciPy distribution, for the families whose moments have no closed form."""
 
     hazard: Family
 
@@ -210,35 +181,35 @@ class Distribution:
             return self.parameters[0], self.parameters[-1]
         if self.name in FAMILIES:
             return 0.0, math.inf
-        low, high = self._scipy("support")
+        low, high = self._functions().support()
         return float(low), float(high)
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """The chance of at most `x`."""
         if self.is_discrete:
             return np.asarray(np.cumsum((0.0, *self.probabilities))[np.searchsorted(self.parameters, x, side="right")])
-        return np.asarray(self._scipy("cdf", x))
+        return np.asarray(self._functions().cdf(x))
 
     def sf(self, x: ArrayLike) -> np.ndarray:
         """The chance of more than `x`; unlike 1 - `cdf`, accurate far into the upper tail."""
         if self.is_discrete:
             above = np.cumsum((0.0, *self.probabilities[::-1]))[::-1]
             return np.asarray(above[np.searchsorted(self.parameters, x, side="right")])
-        return np.asarray(self._scipy("sf", x))
+        return np.asarray(self._functions().sf(x))
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
         """The density at `x`, of a distribution that is not discrete."""
-        return np.asarray(self._scipy("pdf", x))
+        return np.asarray(self._functions().pdf(x))
 
     def ppf(self, chance: ArrayLike) -> np.ndarray:
         """The least value whose `cdf` reaches `chance`."""
         if self.is_discrete:
             return np.asarray(np.array(self.parameters)[np.searchsorted(np.cumsum(self.probabilities)[:-1], chance)])
-        return np.asarray(self._scipy("ppf", chance))
+        return np.asarray(self._functions().ppf(chance))
 
     def isf(self, chance: ArrayLike) -> np.ndarray:
         """The value that is exceeded with this chance; unlike `ppf`, accurate far into the upper tail."""
-        return self.ppf(1 - np.asarray(chance)) if self.is_discrete else np.asarray(self._scipy("isf", chance))
+        return self.ppf(1 - np.asarray(chance)) if self.is_discrete else np.asarray(self._functions().isf(chance))
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
         """Independent draws."""
@@ -246,7 +217,7 @@ class Distribution:
             return np.full(size, self.parameters[0])
         if self.is_discrete:
             return self.ppf(rng.random(size))
-        return np.asarray(self._scipy("rvs", size=size, random_state=rng), dtype=float)
+        return np.asarray(self._functions().rvs(size=size, random_state=rng), dtype=float)
 
     def __str__(self) -> str:
         shown = [repr(number).removesuffix(".0") for number in self.parameters]
@@ -264,27 +235,33 @@ class Distribution:
         return f"{self.name}({', '.join(shown)})"
 
     def _moments(self) -> tuple[float, float]:
-        """The mean and sd. The forms that fill long tables are worked out here, since SciPy takes 0.2 ms a call."""
-        low, high = (self.parameters[0], self.parameters[-1]) if self.parameters else (0.0, 0.0)
-        if self.name == "normal":
-            return low, high
-        if self.name in ("uniform", "pert"):
-            a, b, *_ = (1, 1) if self.name == "uniform" else _pert(*self.parameters)[1:]
-            return low + (high - low) * a / (a + b), (high - low) * math.sqrt(a * b / (a + b + 1)) / (a + b)
-        if self.name == "triangular":
-            rise, span = self.parameters[1] - low, high - low
-            return low + (rise + span) / 3, math.sqrt((rise * rise - rise * span + span * span) / 18)
-        return float(self._scipy("mean")), float(self._scipy("std"))
+        """The mean and sd."""
+        first, last = (self.parameters[0], self.parameters[-1]) if self.parameters else (0.0, 0.0)
+        match self.name:
+            case "normal" | "lognormal" | "gumbel" | "exponential":
+                return first, last
+            case "gamma":
+                return first * last, math.sqrt(first) * last
+            case "weibull":
+                return closed_forms.weibull_moments(first, last)
+            case "beta":
+                return closed_forms.beta_moments(first, last)
+            case "uniform":
+                return closed_forms.beta_moments(1, 1, first, last)
+            case "pert":
+                return closed_forms.beta_moments(*closed_forms.pert_shapes(*self.parameters), first, last)
+            case "triangular":
+                rise, span = self.parameters[1] - first, last - first
+                return first + (rise + span) / 3, math.sqrt((rise * rise - rise * span + span * span) / 18)
+        return float(self._functions().mean()), float(self._functions().std())
 
-    def _scipy(self, method: str, *args: Any, **options: Any) -> Any:
+    def _functions(self) -> Any:
+        """An object with the methods of a frozen SciPy distribution."""
         if self.frozen is not None:
-            return getattr(self.frozen, method)(*args, **options)
-        if (in_scipy := _FORMS[self.name].scipy) is None:
-            return getattr(_ByHazard(FAMILIES[self.name](*self.parameters)), method)(*args, **options)
-        from scipy import stats
-
-        name, *arguments = in_scipy(*self.parameters)
-        return getattr(getattr(stats, name), method)(*args, *arguments, **options)
+            return self.frozen
+        if (closed := _FORMS[self.name].closed) is None:
+            return _ByHazard(FAMILIES[self.name](*self.parameters))
+        return closed(*self.parameters)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:

@@ -17,7 +17,6 @@ from optmaint.core.errors import InputError, InputWarning, Place, listing, toget
 from optmaint.core.fields import data_class
 from optmaint.core.problem import Problem
 from optmaint.core.result import require_format
-from optmaint.fitting import LifetimeRecords
 from optmaint.io.columns import TABLE_SUFFIXES, columns_of
 from optmaint.io.examples import resolve
 from optmaint.io.headers import find_header
@@ -32,7 +31,7 @@ from optmaint.io.sheets import TableFile, grids, is_workbook
 from optmaint.io.sources import Origin, Row, SourceTable, locate, warn_of_mixed_currencies
 from optmaint.io.tables import read_rows
 from optmaint.io.workbooks import Workbook
-from optmaint.models import kinds, problem_class
+from optmaint.models import is_kind, kinds, problem_class
 
 FORMAT = 1
 """The version of the problem file's layout."""
@@ -241,7 +240,7 @@ def _family(data: Row) -> type[Problem]:
     if "kind" not in data:
         raise InputError(f"is required; choose from {listing(kinds(), 30)}", ("kind",))
     kind = str(data["kind"])
-    return problem_class(kind.lower() if kind.lower() in kinds() else kind)  # a spreadsheet adds a capital unasked
+    return problem_class(kind.lower() if is_kind(kind.lower()) else kind)  # a spreadsheet adds a capital unasked
 
 
 def _read_tables(fields: Mapping[str, FieldInfo], data: Row, place: Place, file: Reading, extra: _ExtraColumns) -> None:
@@ -260,6 +259,8 @@ def _read_tables(fields: Mapping[str, FieldInfo], data: Row, place: Place, file:
             with file.keeping_faults(data, [key]):
                 data[key] = _read_attached(given, here, file)
         elif isinstance(given, dict) and (part := data_class(field.annotation)):
+            from optmaint.fitting import LifetimeRecords  # late, since most kinds fit nothing
+
             if issubclass(part, LifetimeRecords):
                 _name_the_source(given)
             _read_tables(keyed_fields(part), given, here, file, extra)

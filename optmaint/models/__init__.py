@@ -46,9 +46,14 @@ def kinds() -> list[str]:
     return [*_KINDS, *sorted(_installed())]
 
 
+def is_kind(name: object) -> bool:
+    """Whether a kind has this name. Other packages are searched only if none of ours has."""
+    return isinstance(name, str) and (name in _KINDS or name in _installed())
+
+
 def problem_class(kind: str) -> type[Problem]:
     """The class of a kind of problem."""
-    if not isinstance(kind, str) or (kind not in _KINDS and kind not in _installed()):
+    if not is_kind(kind):
         raise InputError(unknown("kind", kind, kinds()))
     if kind not in _KINDS:
         return _load(_installed()[kind])

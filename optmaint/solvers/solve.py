@@ -13,12 +13,12 @@ from optmaint.core.arguments import require_number, require_seed
 from optmaint.core.callback import Callback, CallbackConstraint, CallbackObjective
 from optmaint.core.errors import InputError, listing, unknown
 from optmaint.core.forms import origin_of
+from optmaint.core.imports import watching_imports
 from optmaint.core.problem import Problem
 from optmaint.core.pyomo_types import Model
 from optmaint.core.result import Result
 from optmaint.core.run import Outcome, Profile, Progress, Run
 from optmaint.core.simulation_constraint import ErrorSpent, SimulationConstraint
-from optmaint.solvers.imports import watching_imports
 from optmaint.solvers.profiles import find_profile
 from optmaint.solvers.verdict import advised, conclude
 

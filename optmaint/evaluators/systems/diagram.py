@@ -109,7 +109,7 @@ class Diagram:
         if of_false:
             value[:2] = 1.0, 0.0
         found = np.empty((len(true), len(self.roots)))
-        passes.root_values(*self.arrays, true, 1 - true, value, found)
+        passes.root_values.for_steps(len(self) * len(true))(*self.arrays, true, 1 - true, value, found)
         return found
 
     def derivatives(self, shares: np.ndarray, true: np.ndarray, false: np.ndarray) -> Derivatives:
@@ -117,5 +117,6 @@ class Diagram:
         total = np.empty(len(true))
         by_edge = np.zeros((2, *true.shape))
         weights = np.ascontiguousarray(true), np.ascontiguousarray(false)
-        passes.derivatives(*self.arrays, shares, *weights, self.room(2), total, by_edge)
+        fill = passes.derivatives.for_steps(4 * len(self) * len(true))
+        fill(*self.arrays, shares, *weights, self.room(2), total, by_edge)
         return Derivatives(total, by_edge[0], by_edge[1])

@@ -49,7 +49,8 @@ def _skipping_flow(diagram: Diagram, shares: np.ndarray, q: np.ndarray, weights:
     """For each level, the probability of the paths to the top event that have no node on it."""
     flows = np.zeros((2, len(diagram)))
     true = np.ascontiguousarray(q)
-    passes.edge_flows(*diagram.arrays, shares, true, 1 - true, weights, diagram.room(2), flows)
+    add_up = passes.edge_flows.for_steps(4 * len(diagram) * len(true))
+    add_up(*diagram.arrays, shares, true, 1 - true, weights, diagram.room(2), flows)
     level = diagram.level
     below = level[2:] + 1
     return _range_sums(

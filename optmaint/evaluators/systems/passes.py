@@ -1,4 +1,4 @@
-"""The passes over a decision diagram, compiled.
+"""The passes over a decision diagram, compiled unless the work is small.
 
 Each takes the arrays of a `Diagram`, and the weights of the variables' edges with shape (instants, variables). With the
 weights q and 1 - q, a node's value is the probability of its function, and its reach is the probability of arriving
@@ -7,13 +7,13 @@ at it. Only products and sums of terms that are not negative occur, so 1e-20 kee
 
 import numpy as np
 
-from optmaint.core.compiling import compiled_for
+from optmaint.core.compiling import inner_loop, loop
 
 NODES = "i4[::1], i4[::1], i4[::1], i4[::1]"
 """Numba's types of the arrays ``variable``, ``high``, ``low`` and ``roots``."""
 
 
-@compiled_for("void(i4[::1], i4[::1], i4[::1], f8[::1], f8[::1], f8[::1])")
+@inner_loop
 def pass_up(
     variable: np.ndarray, high: np.ndarray, low: np.ndarray, true: np.ndarray, false: np.ndarray, value: np.ndarray
 ) -> None:
@@ -22,7 +22,7 @@ def pass_up(
         value[node] = true[variable[node]] * value[high[node]] + false[variable[node]] * value[low[node]]
 
 
-@compiled_for(f"void({NODES}, f8[::1], f8[::1], f8[::1], f8[::1])")
+@inner_loop
 def pass_down(
     variable: np.ndarray,
     high: np.ndarray,
@@ -43,7 +43,7 @@ def pass_down(
         reach[low[node]] += reach[node] * false[variable[node]]
 
 
-@compiled_for(f"void({NODES}, f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1])")
+@loop(f"void({NODES}, f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1])")
 def root_values(
     variable: np.ndarray,
     high: np.ndarray,
@@ -61,7 +61,7 @@ def root_values(
             found[instant, index] = value[roots[index]]
 
 
-@compiled_for(f"void({NODES}, f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1])")
+@loop(f"void({NODES}, f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1])")
 def derivatives(
     variable: np.ndarray,
     high: np.ndarray,
@@ -85,7 +85,7 @@ def derivatives(
             by_edge[1, instant, variable[node]] += reach[node] * value[low[node]]
 
 
-@compiled_for(f"void({NODES}, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
+@loop(f"void({NODES}, f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1])")
 def edge_flows(
     variable: np.ndarray,
     high: np.ndarray,

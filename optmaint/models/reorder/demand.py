@@ -17,6 +17,8 @@ MOST_LEVELS = 2_000_000
 """The highest stock level that is tabulated for one part."""
 _TAIL = 1e-14
 """The probability of the lead times, and of the demands, that are left out as too great."""
+_BAND_NUMBERS = 500_000
+"""In one block of the renewal equation: 4 MB."""
 _MOST_TERMS = 200_000_000
 """Lead times by frequencies, for one part: a few seconds."""
 _TIMES_AT_ONCE = 12
@@ -104,3 +106,23 @@ def _quadrature(lead_time: Distribution, rate: float, longest: float) -> tuple[n
         times.append(quantile(edges[:-1, None] + half_widths * (1 + _GAUSS_NODES)).ravel())
         weights.append((half_widths * _GAUSS_WEIGHTS).ravel())
     return np.concatenate(times), np.concatenate(weights)
+
+
+def solve_renewal_equation(sizes: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """For each row of `sources`, the u with u(y) = source(y) + E u(y - X), where P(X = k) is ``sizes[k]`` from k = 1.
+
+    That is a banded triangular system. It is solved a block at a time, since LAPACK wants the whole band written out.
+    """
+    from scipy.linalg.lapack import dtbtrs
+
+    solved = sources.copy()
+    levels = solved.shape[1]
+    block = min(_BAND_NUMBERS // len(sizes), levels)
+    band = np.tile(-sizes, (block, 1)).T
+    for start in range(0, levels, block):
+        end = min(start + block, levels)
+        solved[:, start:end] = dtbtrs(band[:, : end - start], solved[:, start:end].T, uplo="L", diag="U")[0].T
+        for row in solved if end < levels else ():
+            carried = np.convolve(row[start:end], sizes)[block:][: levels - end]
+            row[end : end + len(carried)] += carried
+    return solved

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmaint.models.reorder.arrays import Item
-from optmaint.models.reorder.demand import MOST_LEVELS, TooManyLevels, lead_time_demand
+from optmaint.models.reorder.demand import MOST_LEVELS, TooManyLevels, lead_time_demand, solve_renewal_equation
 
 _NUMBERS_AT_ONCE = 2_000_000
 """The most floats in the undershoot distributions of one batch of quantities."""
@@ -268,17 +268,13 @@ class _MinMax(_Counted):
         return max(_NUMBERS_AT_ONCE // (self._heights * self._undershoots), 1)
 
     def _tabulate(self, demand: np.ndarray, in_stock: np.ndarray) -> None:
-        from scipy.signal import lfilter
-
         sources = np.zeros((2, self._levels))
         sources[0] = in_stock.cumsum()
         if self.item.one_order:  # no order can be placed until a lead time's demand has come
             sources[1] = demand
         else:
             sources[1, 0] = 1
-        renewal = -self.item.sizes
-        renewal[0] = 1
-        solved = lfilter([1.0], renewal, sources)  # the renewal equation u(y) = source(y) + E u(y - X)
+        solved = solve_renewal_equation(self.item.sizes, sources)
         self._potentials = np.array([solved[0], sources[0] / self._mean_size])  # of the stock on hand and the fill rate
         self._visits = np.append(0.0, solved[1])  # at j + 1, the probability that a cycle's demand is ever exactly j
 

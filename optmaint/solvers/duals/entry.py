@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from optmaint.core.errors import InputError
 from optmaint.core.forms import EXACT, Scope, origin_of
+from optmaint.core.imports import watching_imports
 from optmaint.core.problem import Problem
 from optmaint.core.pyomo_types import Model
 from optmaint.core.run import Progress
 from optmaint.solvers.duals.result import Bounds
-from optmaint.solvers.imports import watching_imports
 from optmaint.solvers.solve import new_run
 
 

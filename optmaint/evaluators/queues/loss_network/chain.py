@@ -1,13 +1,15 @@
 """With exponential stays, the numbers of busy places are a Markov chain, and arrivals see its time averages."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from optmaint.core.errors import SolverError
 from optmaint.evaluators.queues.loss_network.data import Network, Route
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 MOST_STATES = 5000
 """With more, factoring the chain of many pools takes longer than simulating it."""
@@ -74,8 +76,10 @@ class _Chain:
             for rate, route in zip(network.rates, network.streams, strict=True)
         ]
 
-    def transitions(self) -> sparse.csr_array:
+    def transitions(self) -> "csr_array":
         """The rates between different states."""
+        from scipy import sparse
+
         flows = list(self.arrivals)
         for pool, busy, stride in zip(self.network.pools, self.busy, self.strides, strict=True):
             [mean_stay] = pool.stay.parameters
@@ -116,12 +120,13 @@ class _Chain:
         return _Flows(found, made, np.bincount(pair, rates, len(pairs)))
 
 
-def _long_run(rates: sparse.csr_array) -> np.ndarray:
+def _long_run(rates: "csr_array") -> np.ndarray:
     """The long-run distribution, by inverse iteration on the balance equations.
 
     With its diagonal shifted, their matrix is dominated by that diagonal. It is then factored with no pivoting, and
     the solves only add, so a small probability keeps its digits.
     """
+    from scipy import sparse
     from scipy.sparse.linalg import splu
 
     leaving = rates.sum(axis=1)

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.core.compiling import compiled_for
+from optmaint.core.compiling import inner_loop, loop
 
 _CANCELLATION = 1e-13
 """A bound is a difference of terms that may dwarf it, so it forgoes this share of them."""
 _MOST_STEPS = 60
 """A guard against cycling by rounding. About ten are usual, and any multiplier gives a valid bound."""
+_USUAL_PASSES = 12  # over the options
 
 
 class Relaxed(NamedTuple):
@@ -37,11 +38,11 @@ def relax(starts: np.ndarray, allowed: np.ndarray, objective: np.ndarray, weight
     """Minimise the objective over the allowed options, with a weight of at most `most`, which may be infinite."""
     bounds = np.full(len(allowed), np.inf)
     plans = np.empty((3, len(starts) - 1), dtype=np.int64)
-    share = _solve(starts, allowed, objective, weight, most, bounds, plans)
+    share = _solve.for_steps(_USUAL_PASSES * len(allowed))(starts, allowed, objective, weight, most, bounds, plans)
     return Relaxed(bounds, plans[0], plans[1], share)
 
 
-@compiled_for("UniTuple(f8, 2)(i8[::1], b1[::1], f8[::1], f8[::1], f8, i8[::1])")
+@inner_loop
 def _least(
     starts: np.ndarray, allowed: np.ndarray, first: np.ndarray, second: np.ndarray, multiplier: float, plan: np.ndarray
 ) -> tuple[float, float]:
@@ -60,7 +61,7 @@ def _least(
     return first_total, second_total
 
 
-@compiled_for("void(i8[::1], b1[::1], f8[::1], f8, i8[::1], b1[::1])")
+@inner_loop
 def _mark_fitting(
     starts: np.ndarray, allowed: np.ndarray, weight: np.ndarray, most: float, lightest: np.ndarray, fits: np.ndarray
 ) -> None:
@@ -74,7 +75,7 @@ def _mark_fitting(
             fits[option] = allowed[option] and extra * (1 - _CANCELLATION) <= room
 
 
-@compiled_for("f8(i8[::1], b1[::1], f8[::1], f8[::1], f8, f8[::1], i8[:, ::1])")
+@loop("f8(i8[::1], b1[::1], f8[::1], f8[::1], f8, f8[::1], i8[:, ::1])")
 def _solve(
     starts: np.ndarray,
     allowed: np.ndarray,

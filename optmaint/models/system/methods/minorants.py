@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.core.compiling import compiled_for
+from optmaint.core.compiling import loop
 from optmaint.evaluators.systems.passes import NODES, pass_down, pass_up
 from optmaint.models.system.space import Space
 
@@ -54,7 +54,8 @@ class Box:
         total = np.empty(len(reference))
         slopes = np.zeros((2, *reference.shape))
         edges = np.array([reference, self.least, self.greatest, 1 - reference, 1 - self.greatest, 1 - self.least])
-        _slopes(*space.diagram.arrays, shares, np.ascontiguousarray(edges), space.diagram.room(3), total, slopes)
+        fill = _slopes.for_steps(6 * len(space.diagram) * len(reference))
+        fill(*space.diagram.arrays, shares, np.ascontiguousarray(edges), space.diagram.room(3), total, slopes)
         step = space.q - reference[:, space.variable_of]
         least_slope, greatest_slope = slopes[:, :, space.variable_of]
         terms = space.per_option(step * np.where(step > 0, least_slope, greatest_slope))
@@ -90,7 +91,7 @@ class Logarithms(NamedTuple):
         return cls(np.log(np.where(space.q > 0, space.q, 1.0)), np.log1p(-np.where(space.q < 1, space.q, 0.0)))
 
 
-@compiled_for(f"void({NODES}, f8[::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1])")
+@loop(f"void({NODES}, f8[::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1])")
 def _slopes(
     variable: np.ndarray,
     high: np.ndarray,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from optmaint.core.imports import watching_imports
 from optmaint.core.result import relative_gap
 from optmaint.core.run import Outcome, Run, TimeIsUp
 from optmaint.core.tolerances import PROVEN_GAP
@@ -51,13 +52,18 @@ def plain_rule(catalogue: Catalogue) -> np.ndarray | None:
     """The picks of marginal analysis alone; None where even that takes long."""
     plain = Space.plain(catalogue)
     run = Run(_MOST_PLAIN_RULE_SECONDS)
-    taken = marginal_analysis(plain, Question.of(catalogue), plain.least(plain.cost), run)
+    with watching_imports(run):  # its loops may be the first to need compiling
+        taken = marginal_analysis(plain, Question.of(catalogue), plain.least(plain.cost), run)
     return None if run.expired else plain.picks(taken)
 
 
 def trade_off(catalogue: Catalogue, count: int, seconds: float) -> np.ndarray:
     """The cost and probability of good plans for so many budgets, from the cheapest plan to the safest; no proof."""
-    run = Run(seconds)
+    with watching_imports(run := Run(seconds)):
+        return _trade_off(catalogue, count, run)
+
+
+def _trade_off(catalogue: Catalogue, count: int, run: Run) -> np.ndarray:
     try:
         space = merged_space(catalogue, run.part(_PREPARING_SHARE))
     except TimeIsUp:

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from optmaint.core import imports
 from optmaint.core import run as run_module
 from optmaint.core.run import Run
-from optmaint.solvers import imports
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_threads_may_enter_a_library_at_different_modules():
     done = python("""
 from concurrent.futures import ThreadPoolExecutor
 from optmaint.core.run import Run
-from optmaint.solvers.imports import watching_imports
+from optmaint.core.imports import watching_imports
 def load(name):
     with watching_imports(Run()):
         return __import__(name).__name__
@@ -80,3 +80,12 @@ print(pyomos.pyplot.__name__)
 """
     done = python(script)
     assert done.stdout.split() == ["True", "False", "None", "matplotlib.pyplot"], done.stderr
+
+
+def test_compiling_is_taken_off_once_with_the_imports_in_it(clock):
+    with imports.watching_imports(run := new_run()):
+        clock.now += 1
+        with imports.loading():
+            __import__("slow")
+            clock.now += 2
+    assert (clock.now, run.seconds) == (10, 1)

@@ -39,6 +39,31 @@ def watching_imports(run: Run) -> Iterator[None]:
         _RUN.reset(token)
 
 
+@contextlib.contextmanager
+def off_the_clock() -> Iterator[None]:
+    """Work that is not counted against this thread's solve, if there is one."""
+    began, token = time.perf_counter(), _IS_INNER.set(True)
+    try:
+        yield
+    finally:
+        _IS_INNER.reset(token)
+        if (run := _RUN.get()) is not None and not _IS_INNER.get():
+            run.discount(time.perf_counter() - began)
+
+
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """Work that is treated as one import, such as compiling: it waits for its turn, and is off the clock."""
+    turn, inner = _IMPORTER.turn, _IS_INNER.get()
+    with off_the_clock():
+        has_turn = not inner and turn.acquire(timeout=_LONGEST_WAIT)
+        try:
+            yield
+        finally:
+            if has_turn:
+                turn.release()
+
+
 class _Importer:
     """Stands in for `builtins.__import__`."""
 
@@ -50,7 +75,7 @@ class _Importer:
 
     def make_locks(self) -> None:
         """Also after a fork, where the threads that held them are gone."""
-        self._lock, self._turn = threading.Lock(), threading.RLock()
+        self._lock, self.turn = threading.Lock(), threading.RLock()
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
@@ -72,7 +97,7 @@ class _Importer:
         if (run := _RUN.get()) is None:
             return self._original(name, *arguments, **options)
         began, modules, inner = time.perf_counter(), len(sys.modules), _IS_INNER.get()
-        turn = self._turn
+        turn = self.turn
         has_turn = not inner and turn.acquire(timeout=_LONGEST_WAIT)
         token = _IS_INNER.set(True)
         try:
