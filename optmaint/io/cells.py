@@ -3,7 +3,7 @@
 import datetime
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from optmaint.core.errors import InputError
 
@@ -20,6 +20,7 @@ _SPELLINGS = {
     for mark, group in ((".", ","), (",", "."))
 }
 _PLAIN = re.compile(r"[0-9]+\.([0-9]{1,2}|[0-9]{4,})")  # with three decimals, the point might divide thousands
+_PLAIN_COLUMNS = {mark: re.compile(rf"(?:(?:-?[0-9]{{1,18}}+(?:[{mark}][0-9]++)?+)?+\n)*+") for mark in ".,"}
 _EXPONENT = re.compile(r"[+-]?[0-9]+([.,][0-9]*)?[eE][+-]?[0-9]{1,3}")
 _ERROR = re.compile(
     r"#(REF!|DIV/0!|N/A|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|NV|ERROR!|#{3,})|Err:5[0-9]{2}"
@@ -78,10 +79,22 @@ def is_error(cell: object) -> bool:
     return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
 
 
-def decimal_marks(cells: Iterable[object]) -> set[str]:
+def are_plain_numbers(cells: Sequence[object], mark: str) -> bool:
+    """Whether each cell is empty, or text such as ``-12`` or ``3.5`` with this decimal mark."""
+    try:
+        text = "\n".join(["" if cell is None else cell for cell in cells])  # type: ignore[misc]
+    except TypeError:
+        return False
+    return text.count("\n") == len(cells) - 1 and bool(_PLAIN_COLUMNS[mark].fullmatch(f"{text}\n"))
+
+
+def decimal_marks(cells: Sequence[object]) -> set[str]:
     """The decimal marks that some of these cells can only be read with."""
     readings = (number_readings(cell) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
-    return {next(iter(reading)) for reading in readings if len(reading) == 1}
+    marks = (next(iter(reading)) for reading in readings if len(reading) == 1)
+    if (first := next(marks, None)) is None:
+        return set()
+    return {first} if are_plain_numbers(cells, first) else {first, *marks}
 
 
 def read_number(text: str, mark: str | None) -> int | float | None:

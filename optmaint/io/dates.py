@@ -77,7 +77,8 @@ def month_number(name: str) -> int | None:
 
 def date_orders(cells: Iterable[object]) -> set[str]:
     """The orders of day and month that some of these cells can only be read with."""
-    matches = (_YEAR_LAST.fullmatch(_bare(cell)) for cell in cells if isinstance(cell, str))
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    matches = (_YEAR_LAST.fullmatch(_bare(text)) for text in texts)
     pairs = [(int(match[1]), int(match[3])) for match in matches if match]
     return {"day-first" if first > 12 else "month-first" for first, second in pairs if max(first, second) > 12}
 

@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 
     grid: Grid
     header: Line
-    lines: list[Line]
+    lines: Sequence[Line]
     runs_across: bool = False
 
 
@@ -84,6 +84,8 @@ def find_header(candidates: list[Grid], columns: Mapping[str, Column], name: str
         sheets = listing(layout.grid.sheet for layout in best)
         raise InputError(f'the sheets {sheets} all fit; name one as {{ file = "...", sheet = "..." }}', source=source)
     grid, header, lines, runs_across = best[0]
+    if not runs_across and grid.block_below and (block := grid.block_below(header)) is not None:
+        return Layout(grid, header, block)
     lines = [*lines, *grid.lines]
     if runs_across:
         header, *lines = transposed([header, *lines], grid.source)

@@ -1,9 +1,9 @@
 """What CSV files, sheets and DataFrames have in common: numbered lines of raw cells."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 from optmaint.core.errors import InputError
 
@@ -53,6 +53,46 @@ class Line(NamedTuple):
         return [cell for cell in self.cells if cell is not None]
 
 
+class Block(Sequence[Line]):
+    """Lines of text that are kept as columns, so that a long table needs no object for each line.
+
+    None is hidden or has marks, and none is longer than the table's header.
+    """
+
+    def __init__(self, numbers: Sequence[int], columns: Sequence[Sequence[str | None]]) -> None:
+        self.numbers = numbers
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> Line: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Block": ...
+
+    def __getitem__(self, index: int | slice) -> "Line | Block":
+        if isinstance(index, slice):
+            return Block(self.numbers[index], [column[index] for column in self.columns])
+        return Line(self.numbers[index], _trimmed([column[index] for column in self.columns]))
+
+    def __iter__(self) -> Iterator[Line]:
+        return (Line(number, _trimmed(cells)) for number, *cells in zip(self.numbers, *self.columns, strict=True))
+
+
+def cells_at(lines: Sequence[Line], at: int) -> Sequence[object]:
+    """The value at one position of each line."""
+    if isinstance(lines, Block) and at < len(lines.columns):
+        return lines.columns[at]
+    return [line.cell(at) for line in lines]
+
+
+def have_marks(lines: Sequence[Line]) -> bool:
+    """Whether a workbook knows more of some cell than its value."""
+    return not isinstance(lines, Block) and any(line.marks for line in lines)
+
+
 class Grid(NamedTuple):
     """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
 
@@ -64,11 +104,21 @@ class Grid(NamedTuple):
     delimiter: str | None = None
     day_zero: datetime.date = datetime.date(1899, 12, 30)
     """What a date that is stored as a number counts from."""
+    block_below: Callable[[Line], Block | None] | None = None
+    """Gives all the lines below a header at once, unless they cannot form a `Block`."""
 
 
 def tidy_cells(row: Iterable[object]) -> list[object]:
     """A row's cells without the spaces around text, and without the empty ones at its end."""
-    cells = [cell.translate(_PLAIN).strip() or None if isinstance(cell, str) else cell for cell in row]
+    return _trimmed([tidy_text(cell) if isinstance(cell, str) else cell for cell in row])
+
+
+def tidy_text(cell: str) -> str | None:
+    """Text without the spaces around it and without invisible characters; None if nothing is left."""
+    return (cell if cell.isascii() else cell.translate(_PLAIN)).strip() or None
+
+
+def _trimmed(cells: list[object]) -> list[object]:
     while cells and cells[-1] is None:
         cells.pop()
     return cells

@@ -25,8 +25,8 @@ from optmaint.io.columns import Column
 from optmaint.io.dates import date_orders, read_date
 from optmaint.io.headers import heading
 from optmaint.io.sheets import TableFile
-from optmaint.io.sources import Row, SourceTable
-from optmaint.io.tables import read_table
+from optmaint.io.sources import Origin
+from optmaint.io.tables import read_columns
 
 _Cells = np.ndarray | list[object]
 
@@ -45,7 +45,7 @@ class _AnyRecord(Life):
 
 class _Table(NamedTuple):
     columns: dict[str, _Cells]
-    file: SourceTable[Row] | None = None
+    file: Origin | None = None
     options: TableFile | None = None
 
     def blame(self, error: InputError) -> InputError:
@@ -128,10 +128,8 @@ def _read(given: object, row_type: type[Data], name: str) -> _Table:
         given = {"file": os.fspath(given)}
     if isinstance(given, Mapping):
         options = TableFile._parse(given, (name,))
-        file = read_table(Path(options.file), row_type, name=name, options=options)
-        columns = _transposed(file.rows)
-        file.rows = []  # only their numbers are still needed
-        return _Table(columns, file, options)
+        file, columns = read_columns(Path(options.file), row_type, name, options)
+        return _Table(dict(columns), file, options)
     if is_frame(given):
         return _Table(_typed(frame_columns(given), row_type, name))
     rows = list(given) if isinstance(given, Iterable) else None

@@ -1,8 +1,10 @@
 """CSV files and XLSX sheets as grids of raw cells."""
 
 import csv
+import functools
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -12,10 +14,11 @@ from optmaint.core.documents import BACKSLASHES, read_text
 from optmaint.core.errors import InputError, shorten, unknown
 from optmaint.core.fields import Data, Name
 from optmaint.io.cells import unprotect
-from optmaint.io.lines import Grid, Line, require_few_cells, tidy_cells
+from optmaint.io.lines import Block, Grid, Line, require_few_cells, tidy_cells, tidy_text
 from optmaint.io.workbooks import Workbook
 
 _END = "\ue000end\ue000"  # a last line of our own, which an open quotation swallows
+_ROWS_AT_ONCE = 500  # too few to set the garbage collector going
 
 
 class TableFile(Data):
@@ -61,22 +64,56 @@ def grids(path: Path, options: TableFile) -> list[Grid]:
         delimiters = declared[1]
         text = text[declared.end() :]
     present = [delimiter for delimiter in delimiters if delimiter in text] or [delimiters[0] if declared else ","]
-    return [Grid(str(path), _split(text, delimiter, str(path)), delimiter=delimiter) for delimiter in present]
+    return [_text_grid(text, delimiter, str(path)) for delimiter in present]
 
 
-def _split(text: str, delimiter: str, source: str) -> Iterator[Line]:
+def _text_grid(text: str, delimiter: str, source: str) -> Grid:
+    rows = enumerate(_split(text, delimiter, source), 1)
+    lines = (Line(number, cells) for number, row in rows if (cells := tidy_cells(map(unprotect, row))))
+    return Grid(source, lines, delimiter=delimiter, block_below=functools.partial(_block, text, delimiter, source))
+
+
+def _split(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
+    """Every row, also an empty one."""
     require_few_cells(text.count(delimiter) + text.count("\n"), source)  # before any time or memory goes on them
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n", f"{text}\n{_END}\n"))
+    lines = itertools.chain(map(re.Match.group, re.finditer(r"[^\n]*\n", f"{text}\n")), [f"{_END}\n"])
     number = 0
     try:
         for number, row in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
-            if row == [_END]:
-                return
             if row and _END in row[-1]:
+                if row == [_END]:
+                    return
                 raise InputError("a quotation mark is never closed", (number - 1,), source)
-            if cells := tidy_cells(map(unprotect, row)):
-                yield Line(number, cells)
+            yield row
     except InputError:
         raise
     except (csv.Error, ValueError) as error:
         raise InputError(f"not valid CSV: {error}", (number,), source) from None
+
+
+def _block(text: str, delimiter: str, source: str, header: Line) -> Block | None:
+    """The lines below a header, column by column. None if one is longer than the header, or most are far shorter."""
+    width = len(header.cells)
+    if width * text.count("\n") > 2 * len(text):  # or a few bytes could ask for any number of empty cells
+        return None
+    rows = itertools.islice(_split(text, delimiter, source), header.number, None)
+    raw: list[list[str]] = [[] for _ in range(width)]
+    while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        if max(map(len, batch)) > width and any(any(row[width:]) for row in batch):
+            return None
+        batch.append([""] * width)  # so that no column is missing
+        for column, cells in zip(raw, itertools.zip_longest(*batch, fillvalue=""), strict=False):
+            column += cells[:-1]
+    columns = [_tidy_column(cells) for cells in raw]
+    numbers = range(header.number + 1, header.number + 1 + len(columns[0]))
+    is_filled = list(map(any, zip(*columns, strict=True)))
+    return Block(
+        list(itertools.compress(numbers, is_filled)), [list(itertools.compress(cells, is_filled)) for cells in columns]
+    )
+
+
+def _tidy_column(cells: list[str]) -> Sequence[str | None]:
+    joined = "".join(cells)
+    if joined.isascii() and "'" not in joined:
+        return [cell.strip() or None for cell in cells]
+    return [tidy_text(unprotect(cell)) for cell in cells]

@@ -3,13 +3,14 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from optmaint.core.errors import shorten
 from optmaint.io.cells import currency_in, is_dash, is_number, number_readings, read_truth, read_words
 from optmaint.io.columns import Column
 from optmaint.io.headers import heading
-from optmaint.io.lines import Line
+from optmaint.io.lines import Block, Line
 from optmaint.io.sources import Origin
 
 _UNIT_WORDS = (
@@ -23,6 +24,8 @@ _TOTAL = r"(?:sub_?|grand_)?totals?|sum|summe|gesamt|totaal|totale|итого|в
 _MEAN = r"average|mean|avg"
 _IS_TOTAL = re.compile(rf"(?:{_TOTAL}|{_MEAN}):?")
 _MENTIONS_TOTAL = re.compile(rf"(?:^|_)(?:{_TOTAL})(?:$|[_:])")
+_TOTAL_WORD = re.compile(rf"{_TOTAL}|{_MEAN}")
+_NUMERALS = re.compile(r"[-0-9.,/\n]*+")
 _FEWEST_WORDS = 4
 """A lone cell of so many words, under the table, is a sentence."""
 _ROUNDED = 1e-3
@@ -58,7 +61,7 @@ def unit_in(cell: object) -> str | None:
     return cell if _UNIT.fullmatch(cell) and cell.casefold() != "n/a" else None
 
 
-def without_notes(lines: list[Line], columns: Mapping[int, Column], origin: Origin) -> list[Line]:
+def without_notes(lines: Sequence[Line], columns: Mapping[int, Column], origin: Origin) -> Sequence[Line]:
     """The lines without the notes at their foot."""
     needs_several = sum(column.required for column in columns.values()) > 1
     end = len(lines)
@@ -79,7 +82,7 @@ def without_notes(lines: list[Line], columns: Mapping[int, Column], origin: Orig
     if notes := lines[end:]:
         reason = f"{shorten(str(notes[0].filled[0]))!r} is taken for a note, and is ignored"
         origin.doubt(reason, [line.number for line in notes])
-    return lines[:end]
+    return lines[:end] if notes else lines
 
 
 def _may_be_data(line: Line, columns: Mapping[int, Column]) -> bool:
@@ -93,8 +96,11 @@ def _may_be_data(line: Line, columns: Mapping[int, Column]) -> bool:
     return True
 
 
-def without_totals(lines: list[Line], numeric: Collection[int], origin: Origin) -> list[Line]:
+def without_totals(lines: Sequence[Line], numeric: Collection[int], origin: Origin) -> Sequence[Line]:
     """The lines without those that call themselves a total or a mean, and in some column are one."""
+    if isinstance(lines, Block) and not _may_name_a_total(lines):
+        return lines
+    lines = list(lines)
     kept: list[Line] = []
     dropped: list[int] = []
     doubtful: dict[int, str] = {}
@@ -125,6 +131,17 @@ def without_totals(lines: list[Line], numeric: Collection[int], origin: Origin) 
         reason = f"{shorten(doubtful[min(doubtful)])!r} looks like a summary row, but is read as data"
         origin.doubt(f"{reason}; if it is one, delete it", list(doubtful))
     return kept
+
+
+def _may_name_a_total(block: Block) -> bool:
+    """Whether a word for a total or a mean occurs in the columns in which a line can begin."""
+    for cells in block.columns:
+        text = "\n".join(filter(None, cells))
+        if not _NUMERALS.fullmatch(text) and _TOTAL_WORD.search(unicodedata.normalize("NFKC", text).casefold()):
+            return True
+        if all(cells):
+            break
+    return False
 
 
 def _adds_up(total: Line, above: Sequence[Line], numeric: Collection[int], is_mean: bool) -> bool:
@@ -164,5 +181,7 @@ def warn_of_summaries(header: Line, lines: Sequence[Line], origin: Origin) -> No
 
 def warn_of_hidden_rows(lines: Sequence[Line], origin: Origin) -> None:
     """A filter hides rows, and so does someone who means to leave them out."""
+    if isinstance(lines, Block):
+        return
     if hidden := list(dict.fromkeys(line.number for line in lines if line.is_hidden)):
         origin.doubt("is hidden, and is read all the same; to leave it out, delete it", hidden)

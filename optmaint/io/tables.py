@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from optmaint.core.errors import InputError, listing
 from optmaint.core.fields import Data
@@ -12,7 +13,7 @@ from optmaint.io.columns import Column, columns_of
 from optmaint.io.date_columns import with_date_column
 from optmaint.io.dates import date_orders, regular_order
 from optmaint.io.headers import Heading, Layout, NoSuchTable, find_header, heading, ignored_column, match_header
-from optmaint.io.lines import Grid, Line, column_letters
+from optmaint.io.lines import Block, Grid, Line, cells_at, column_letters, have_marks
 from optmaint.io.sheets import TableFile, grids
 from optmaint.io.sources import UNREAD, Origin, Row, SourceTable
 from optmaint.io.stray_rows import read_units, warn_of_hidden_rows, warn_of_summaries, without_notes, without_totals
@@ -20,6 +21,16 @@ from optmaint.io.values import ColumnReader, ids_need_their_zeros
 
 _MOST_IGNORED = 30
 """So many ignored columns get a warning each, and the rest share one."""
+
+
+class _Body(NamedTuple):
+    """A table whose header and stray rows are dealt with, and whose cells have yet to be read."""
+
+    table: SourceTable[Row]
+    layout: Layout
+    """With the lines of data alone."""
+    readers: list[ColumnReader]
+    found: dict[int, Heading]
 
 
 def read_table(
@@ -45,10 +56,38 @@ def read_table(
     return read_rows(layout, columns, options, plan_table=name if part_of_plan else None).require_sound()
 
 
+def read_columns(
+    path: Path, row_type: type[Data], name: str, options: TableFile
+) -> tuple[Origin, dict[str, list[object]]]:
+    """As `read_table`, for rows of plain values: the columns that hold any, with None in the empty cells."""
+    columns = columns_of(row_type)
+    body = _body(find_header(grids(path, options), columns, name, str(path)), columns, options, None)
+    if _is_flat(body):
+        values = _by_columns(body)
+    else:
+        rows = _by_rows(body, columns)
+        values = {reader.name: [row.get(reader.name) for row in rows] for reader in body.readers}
+    body.table.require_sound()
+    return body.table, {key: cells for key, cells in values.items() if any(cell is not None for cell in cells)}
+
+
 def read_rows(
     layout: Layout, columns: Mapping[str, Column], options: TableFile | None = None, *, plan_table: str | None = None
 ) -> SourceTable[Row]:
     """The rows under a header. A cell that cannot be read is `UNREAD`, and has an entry in the table's faults."""
+    body = _body(layout, columns, options, plan_table)
+    if not _is_flat(body):
+        body.table.rows = _by_rows(body, columns)
+        return body.table
+    body.table.rows = [{} for _ in body.table.numbers]
+    for key, values in _by_columns(body).items():
+        for row, value in zip(body.table.rows, values, strict=True):
+            if value is not None:
+                row[key] = value
+    return body.table
+
+
+def _body(layout: Layout, columns: Mapping[str, Column], options: TableFile | None, plan_table: str | None) -> _Body:
     table = SourceTable[Row](layout.grid.source, runs_across=layout.runs_across)
     if layout.runs_across:
         table.assume("the names are down the first column, and each further column is a row")
@@ -59,13 +98,16 @@ def read_rows(
     in_parts = {item.path[0] for item in found.values() if len(item.path) > 1}
     kinds = {at: _column_for(item, columns, in_parts) for at, item in found.items()}
 
-    lines = [line for line in layout.lines if line.cells]  # a row that a merged range merely reaches into is none
+    lines = layout.lines
+    if not isinstance(lines, Block):
+        lines = [line for line in lines if line.cells]  # a row that a merged range merely reaches into is none
     headings = [heading(cell) for cell in header.cells]
     if plan_table is not None and "table" in headings:
         lines = [line for line in lines if line.cell(headings.index("table")) == plan_table]
     units = {at: item.unit for at, item in found.items() if item.unit}
     if len(lines) > 1 and (row_of_units := read_units(lines[0], kinds)) is not None:
-        table.doubt("is taken for a row of units", [lines.pop(0).number])
+        table.doubt("is taken for a row of units", [lines[0].number])
+        lines = lines[1:]
         units |= row_of_units
     lines = _data_lines(header, lines, kinds, table)
 
@@ -74,24 +116,60 @@ def read_rows(
     for reader in readers:
         if reader.at in units:
             _apply_unit(reader, units[reader.at], header)
-    for line in lines:
-        if layout.grid.delimiter and len(line.cells) > len(header.cells) and not layout.runs_across:
+    table.numbers = list(lines.numbers) if isinstance(lines, Block) else [line.number for line in lines]
+    return _Body(table, layout._replace(lines=lines), readers, found)
+
+
+def _is_too_long(line: Line, layout: Layout) -> bool:
+    return bool(layout.grid.delimiter) and len(line.cells) > len(layout.header.cells) and not layout.runs_across
+
+
+def _is_flat(body: _Body) -> bool:
+    """Whether each column is a field of its own, and no row has a fault as a whole."""
+    lines = body.layout.lines
+    fit = isinstance(lines, Block) or not any(_is_too_long(line, body.layout) for line in lines)
+    return fit and all(len(item.path) == 1 for item in body.found.values())
+
+
+def _by_columns(body: _Body) -> dict[str, list[object]]:
+    """Each clean column is read at once. The others go cell by cell and row by row, which orders their faults."""
+    lines = body.layout.lines
+    has_marks = have_marks(lines)
+    values: dict[str, list[object]] = {}
+    unusual = []
+    for reader in body.readers:
+        clean = None if has_marks else reader.read_at_once(cells_at(lines, reader.at))
+        values[reader.name] = clean or []
+        if clean is None:
+            unusual.append(reader)
+    for line in lines if unusual else ():
+        for reader in unusual:
+            values[reader.name].append(reader.read(line))
+    for reader in unusual:
+        reader.finish()
+    return values
+
+
+def _by_rows(body: _Body, columns: Mapping[str, Column]) -> list[Row]:
+    table, layout, readers, found = body
+    rows: list[Row] = []
+    for line in layout.lines:
+        if _is_too_long(line, layout):
             reason = f"has more cells than the header; put quotes around a cell that holds {layout.grid.delimiter!r}"
             table.faults.append(InputError(reason, table.place(line.number), table.source))
-            table.rows.append(dict.fromkeys(columns, UNREAD))
+            rows.append(dict.fromkeys(columns, UNREAD))
         else:
-            table.rows.append(_read_row(line, readers, found, table))
-        table.numbers.append(line.number)
+            rows.append(_read_row(line, readers, found, table))
     for reader in readers:
         reader.finish()
-    return table
+    return rows
 
 
 def settle_conventions(
     readers: Sequence[ColumnReader], lines: Sequence[Line], grid: Grid, options: TableFile | None
 ) -> None:
     """Give each reader its decimal mark and its order of day and month: as the user said, or as the cells show."""
-    cells = {reader.at: [line.cell(reader.at) for line in lines] for reader in readers}
+    cells = {reader.at: cells_at(lines, reader.at) for reader in readers}
     numeric = {reader.at: cells[reader.at] for reader in readers if reader.column.number}
     marks = {at: decimal_marks(column) for at, column in numeric.items()}
     told = options.decimal if options else None
@@ -100,7 +178,7 @@ def settle_conventions(
     orders = {reader.at: date_orders(cells[reader.at]) for reader in readers if reader.column.date}
     all_marks = set[str]().union(*marks.values())
     all_orders = set[str]().union(*orders.values())
-    has_marks = any(line.marks for line in lines)
+    has_marks = have_marks(lines)
     as_shown = has_marks and any(ids_need_their_zeros(lines, one.at) for one in readers if one.column.any_text)
     for reader in readers:
         reader.as_shown = as_shown
@@ -125,7 +203,7 @@ def _only(choices: set[str]) -> str | None:
     return next(iter(choices)) if len(choices) == 1 else None
 
 
-def _has_comma_numbers(columns: Iterable[list[object]]) -> bool:
+def _has_comma_numbers(columns: Iterable[Sequence[object]]) -> bool:
     return any(number_readings(cell) for cells in columns for cell in cells if isinstance(cell, str) and "," in cell)
 
 
@@ -161,17 +239,21 @@ def _account_for_columns(
 def _unnamed_columns(layout: Layout) -> list[str]:
     """The columns with cells and no header, apart from the row numbers that pandas writes."""
     named = {at for at, cell in enumerate(layout.header.cells) if cell is not None}
-    filled = {at for line in layout.lines for at, cell in enumerate(line.cells) if cell is not None}
-    if 0 not in named and all(read_words(line.cell(0)).isdigit() for line in layout.lines):
+    if isinstance(layout.lines, Block):
+        filled = {at for at, cells in enumerate(layout.lines.columns) if any(cells)}
+    else:
+        filled = {at for line in layout.lines for at, cell in enumerate(line.cells) if cell is not None}
+    if 0 not in named and all(read_words(cell).isdigit() for cell in cells_at(layout.lines, 0)):
         filled.discard(0)
     if layout.grid.delimiter:  # cells past the header's end are an error there
         filled = {at for at in filled if at < len(layout.header.cells)}
     return [column_letters(at + 1) for at in sorted(filled - named)]
 
 
-def _data_lines(header: Line, lines: list[Line], kinds: Mapping[int, Column], table: Origin) -> list[Line]:
+def _data_lines(header: Line, lines: Sequence[Line], kinds: Mapping[int, Column], table: Origin) -> Sequence[Line]:
     """The lines that are data, with a warning for each that is not, or may not be."""
-    if len(kinds) > 1 and (repeats := [line.number for line in lines if _repeats(line, header)]):
+    may_repeat = not isinstance(lines, Block) or header.cells[-1] in lines.columns[-1]
+    if len(kinds) > 1 and may_repeat and (repeats := [line.number for line in lines if _repeats(line, header)]):
         table.doubt("repeats the header, and is ignored", repeats)
         lines = [line for line in lines if not _repeats(line, header)]
     lines = without_notes(lines, kinds, table)

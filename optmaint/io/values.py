@@ -3,10 +3,12 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from types import NoneType
+from typing import cast
 
 from optmaint.core.errors import MOST_FAULTS, InputError, shorten, together
-from optmaint.io.cells import currency_in, is_dash, is_error, read_words
+from optmaint.io.cells import are_plain_numbers, currency_in, is_dash, is_error, read_words
 from optmaint.io.columns import Column
 from optmaint.io.dates import CENTURY_BEGINS, has_short_year, read_serial
 from optmaint.io.lines import NO_MARK, Line, Mark
@@ -39,7 +41,7 @@ class ColumnReader:
         """The value in a line: None if there is none, and `UNREAD` if it has a fault."""
         cell = line.cell(self.at)
         mark = line.marks.get(self.at, NO_MARK)
-        if self.column.number and mark is NO_MARK and not self.in_percent:  # most cells of a long table end here
+        if mark is NO_MARK and self._takes_numbers_as_they_are:  # most cells end here
             if type(cell) in (int, float):
                 return cell
             if (
@@ -59,6 +61,40 @@ class ColumnReader:
             if len(self.origin.faults) >= MOST_FAULTS:
                 raise together(self.origin.faults) from None
             return UNREAD
+
+    def read_at_once(self, cells: Sequence[object]) -> list[object] | None:
+        """The values of a column without marks; None if `read` might have anything to say of one of its cells."""
+        types = set(map(type, cells))
+        if types <= {int, float, NoneType} and self._takes_numbers_as_they_are:
+            return None if NoneType in types and self.column.required else list(cells)
+        if not types <= {str, NoneType} or (NoneType in types and self.column.required):
+            return None
+        texts = cast(Sequence[str | None], cells)
+        if self._takes_numbers_as_they_are and self.decimal and are_plain_numbers(texts, self.decimal):
+            if self.decimal == ",":
+                texts = [text and text.replace(",", ".") for text in texts]
+            return [None if text is None else float(text) if "." in text else int(text) for text in texts]
+        return self._read_each_text_once(texts)
+
+    @property
+    def _takes_numbers_as_they_are(self) -> bool:
+        return self.column.number and not self.in_percent
+
+    def _read_each_text_once(self, texts: Sequence[str | None]) -> list[object] | None:
+        """Dates and groups repeat. A reader with an account of its own tries them, and must find nothing to note."""
+        if self.column.items or self.column.mapping:  # rows must not share a list
+            return None
+        account = Origin(self.origin.source)
+        trial = replace(self, origin=account, _doubts={})
+        values: dict[str | None, object] = dict.fromkeys(texts)
+        for text in filter(None, values):
+            try:
+                values[text] = trial._value(text, NO_MARK, 0)
+            except InputError:
+                return None
+            if trial._doubts or account.currencies or account.assumptions:
+                return None
+        return list(map(values.__getitem__, texts))
 
     def finish(self) -> None:
         """Raise one warning for each sort of doubt."""
