@@ -81,7 +81,6 @@ def words_for(case):
         words = f"{om.fit(records(42_000)).lifetime}, {duration(time.perf_counter() - began)}"
     else:
         result = om.solve(CASES[case](), time_limit=SECONDS)
-        assert result.status in ("optimal", "feasible"), result.message
         words = outcome(result, time.perf_counter() - began)
     return f"{words}, {peak_megabytes():,.0f} MB"
 

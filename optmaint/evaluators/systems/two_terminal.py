@@ -133,7 +133,8 @@ class Network:
 
     def _event_order(self, steps: Sequence[tuple[str, list[str]]]) -> list[str]:
         """The nodes and the links' events, the last to be eliminated first. New gates then add on top of a diagram."""
-        turns = {node: turn for turn, node in enumerate([self.source, *(node for node, _ in steps)])}
+        # A terminal's link goes with its other end, so that each of many parallel lines keeps its links together.
+        turns = {node: turn for turn, (node, _) in enumerate(steps)}
         last = len(turns)
         timed = [(turns.get(node, last), node) for node in self.nodes]
         for link in self.links:
