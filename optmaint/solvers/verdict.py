@@ -37,6 +37,10 @@ def conclude(outcome: Outcome, found: Evaluation | None, run: Run, labels: Mappi
     details = (found.all_details if found else {}) | outcome.details
     if outcome.confidence is not None and (verdict.bound is not None or outcome.proof):
         details["bound_confidence"] = outcome.confidence
+        if objective is None and verdict.bound is not None:  # the words on a passing plan have it already
+            verdict = verdict._replace(
+                words=f"{verdict.words} The bound has {_percent(outcome.confidence)} confidence."
+            )
     stop = ""
     if run.expired and verdict.status in ("feasible", "unknown"):
         stop = "Stopped by Ctrl-C." if run.interrupted else "Stopped at the time limit."

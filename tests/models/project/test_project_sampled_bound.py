@@ -83,19 +83,21 @@ def test_a_delivery_date_holds_in_every_scenario():
 
 
 def risky_project(seed, *, with_resources):
-    """Four activities that each overrun with a chance of 0.3, and a deadline that only some plans keep often enough."""
+    """Four activities that each overrun with a chance of 0.3, and a deadline that the otherwise best plan misses."""
     rng, data = random.Random(seed), small_project(seed)
     for row in data["activities"]:
         row["usual"], row["overrun"] = row["duration"], row["duration"] and row["duration"] + rng.randint(1, 4)
         row["duration"] = row["usual"] and f"discrete({row['usual']}: 0.7, {row['overrun']}: 0.3)"
         row["finish_by"] = None
-    data |= {"confidence": rng.choice([0.5, 0.7, 0.85]), "samples": 20_000}
+    data |= {"confidence": rng.choice([0.5, 0.72, 0.85]), "samples": 20_000}
     data |= {} if with_resources else {"resources": []}
     policies = list(every_policy(data))
-    needed = sorted(
-        {min(end for end in ends if chances @ (ends <= end) > data["confidence"]) for *_, ends, chances in policies}
-    )
-    data["deadline"] = max(rng.choice(needed[:3] or [9]), 1)
+    needed = [
+        (value, min(end for end in ends if chances @ (ends <= end) > data["confidence"]))
+        for _, value, ends, chances in policies
+    ]
+    too_late = min(needed, default=(0, 9))[1]
+    data["deadline"] = max([1, *(end for _, end in needed if end < too_late)])
     plans = [(modes, value, chances @ (ends <= data["deadline"])) for modes, value, ends, chances in policies]
     rows = [{key: row[key] for key in row.keys() - {"usual", "overrun"}} for row in data["activities"]]
     return ProjectProblem(**data | {"activities": rows}), plans
@@ -161,33 +163,57 @@ def assert_bound_is_sharp(bound, plans, confidence):
     return best
 
 
-def bound_of(result):
-    return math.inf if result.bound is None else result.bound
-
-
-@pytest.mark.parametrize("seed", range(12))
+# In most draws no plan has the confidence. These seeds are among those with an optimum that only samples can prove.
+@pytest.mark.parametrize("seed", [5, 15, 53, 66, 81, 95, 98, 110, 112, 118, 120, 139])
 def test_the_search_on_forbidden_sets_alone_equals_enumeration(seed):
     problem, plans = risky_project(seed, with_resources=True)
-    found, _ = close_the_gap(problem._arrays, Found(), UserRules(), Run(time_limit=600))
+    found, outcome = close_the_gap(problem._arrays, Found(), UserRules(), Run(time_limit=600))
     best = assert_bound_is_sharp(found.bound, plans, problem.confidence)
-    if found.timetable is not None:
-        assert problem.evaluate(found.timetable.plan()).objective == found.value >= best * (1 - 1e-9)
+    assert outcome.confidence == 0.999
+    if found.timetable is None:
+        assert "no starts were found" in outcome.message
+    else:
+        assert problem.evaluate(found.timetable.plan()).objective == found.value == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_cuts_equal_enumeration(seed):
+@pytest.mark.parametrize("seed", [15, 23, 47, 61, 81, 92, 98, 107])
+def test_the_cuts_equal_enumeration_with_and_without_a_users_constraint(seed):
     problem, plans = risky_project(seed, with_resources=False)
-    assert_bound_is_sharp(bound_of(om.solve(problem, time_limit=600)), plans, problem.confidence)
-
-
-@pytest.mark.parametrize(("seed", "with_resources"), [(0, False), (1, False), (2, False)])
-def test_a_users_constraint_on_modes_equals_enumeration(seed, with_resources):
-    problem, plans = risky_project(seed, with_resources=with_resources)
-    banned = min(plans, key=lambda plan: (plan[2] < problem.confidence, plan[1]))[0]
+    result = om.solve(problem, time_limit=600)
+    assert result.objective == pytest.approx(assert_bound_is_sharp(result.bound, plans, problem.confidence))
+    assert result.details["bound_confidence"] == 0.999
+    banned = tuple(row["mode"] - 1 for row in result.plan["activities"])
 
     def differ(model):
         chosen = (model.choose[name, mode + 1] for name, mode in zip("abcd", banned, strict=True))
         model.differ = pyo.Constraint(expr=sum(chosen) <= 3)
 
-    result = om.solve(problem, extend=differ, time_limit=600)
-    assert_bound_is_sharp(bound_of(result), [plan for plan in plans if plan[0] != banned], problem.confidence)
+    bound = om.solve(problem, extend=differ, time_limit=600).bound
+    assert_bound_is_sharp(
+        math.inf if bound is None else bound, [it for it in plans if it[0] != banned], problem.confidence
+    )
+
+
+@pytest.mark.parametrize("by_a_row", [False, True])
+def test_a_users_constraint_on_modes_enters_the_bound_with_resources(by_a_row):
+    """Two slow lifts in turn end by 15 with a chance of 7/8. The cheaper way to hurry is forbidden."""
+    options = [[("uniform(0, 10)", 1), (2, 2)], [("uniform(0, 10)", 1), (2, 5)]]
+    rows = [row | {"uses": {"crane": 1}} for row in table(options, [])]
+    problem = ProjectProblem(activities=rows, deadline=15, confidence=0.9, samples=5000, **CRANE)
+
+    def forbid(model):
+        if by_a_row:
+            model.slow = pyo.Constraint(expr=model.choose["a0", 1] >= 1)
+        else:
+            model.choose["a0", 2].fix(0)
+
+    result = om.solve(problem, extend=forbid, time_limit=600)
+    assert (result.objective, result.bound, result.details["bound_confidence"]) == (6, 6, 0.999)
+
+
+def test_a_search_that_is_stopped_keeps_a_true_bound_and_says_why():
+    problem, run = om.load("example:turbine-overhaul").replace(samples=20_000), Run(time_limit=600)
+    run.progress = lambda _, best, bound: bound > 415_000 and run.interrupt()
+    outcome = problem._solve("milp", run)
+    assert (round(outcome.bound), outcome.confidence) == (420_000, 0.999)
+    assert "The time ran out" in outcome.message

@@ -257,7 +257,7 @@ class _Planner:
         best_lengths = scenarios.best_case(arrays.network, arrays.allowed)
         for s, lengths, share in zip(arrays.deadlines, best_lengths, scenarios.on_time(best_lengths), strict=True):
             hits = round(share * scenarios.size)
-            if bdtr(hits, scenarios.size, self.confidence) >= _DOUBT:
+            if bdtr(hits, scenarios.size, self.confidence) >= _DOUBT / len(arrays.deadlines):
                 continue
             scope = arrays.scopes[s]
             interval = estimate_share(hits, scenarios.size)
@@ -270,7 +270,8 @@ class _Planner:
                 f"with a chance below {_DOUBT:g}. That confidence needs a deadline of about {needed:.4g} or more. "
                 f"With the fastest modes, the longest chain is {listing(chain, 40)}."
             )
-            return Outcome(proof="infeasible", message=message, details={"chain": [{"id": name} for name in chain]})
+            details = {"chain": [{"id": name} for name in chain], "bound_confidence": 1 - _DOUBT}
+            return Outcome(proof="infeasible", message=message, details=details)
         return None
 
     def _nearest_miss(self) -> str:
