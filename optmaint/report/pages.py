@@ -75,7 +75,7 @@ def _opening(result: Result, summary: Summary) -> list[Section]:
         headline["checks passed"] = f"{sum(row['ok'] for row in result.checks)} of {len(result.checks)}"
     assurance = "How sure that is" if summary.actions else "Result"
     return [
-        Section("What to do", "decision", items=summary.actions, text=summary.gain),
+        Section(summary.title, "decision", items=summary.actions, text=summary.gain),
         Section(assurance, text=wording.printable(result.message), headline=headline),
         Section("Warnings", "warning", items=summary.warnings),
     ]

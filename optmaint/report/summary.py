@@ -29,6 +29,7 @@ class Summary:
     """What the terminal, the workbook and the report all say of a result.
 
     Attributes:
+        title: The heading of the actions. A plan that was only evaluated is described, and not recommended.
         actions: What to do, a sentence each.
         gain: What that gains over the plain rule; empty if there is no such rule.
         warnings: What was ignored or assumed in reading the problem.
@@ -36,6 +37,7 @@ class Summary:
         figures: The single figures among the details, by name.
     """
 
+    title: str
     actions: list[str]
     gain: str
     warnings: list[str]
@@ -49,6 +51,7 @@ def summarise(result: Result, problem: Problem | None = None) -> Summary:
     actions = advice.get("actions") or _refusal(result)
     rule = advice.get("plain_rule")
     return Summary(
+        title="What this plan does" if _is_evaluation(result) else "What to do",
         actions=[wording.printable(action) for action in actions],
         gain=wording.printable(_gain(result, rule)) if rule else "",
         warnings=[wording.printable(warning) for warning in result.warnings],
@@ -96,10 +99,14 @@ def provenance(result: Result) -> str:
     return wording.printable(", ".join(parts))
 
 
+def _is_evaluation(result: Result) -> bool:
+    """Whether it is of the user's own plan, which passes its checks."""
+    return result.run.get("method") == "evaluate" and result.status == "feasible"
+
+
 def _advice(result: Result, problem: Problem | None) -> Advice:
     """`evaluate` is called in loops, so it leaves the advice until someone reads its result."""
-    is_evaluation = result.run.get("method") == "evaluate" and result.status == "feasible"
-    if problem is None or result.objective is None or not is_evaluation:
+    if problem is None or result.objective is None or not _is_evaluation(result):
         return result.advice
     interval = result.details.get("objective_interval")
     objective = Estimate(result.objective, *interval) if interval else result.objective

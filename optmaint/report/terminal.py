@@ -26,7 +26,7 @@ def print_result(result: Result, problem: Problem | None = None, console: Consol
     """Print what to do and what it gains, how sure that is, and then the main tables and the checks."""
     console = console or Console()
     summary = summarise(result, problem)
-    _print_paragraphs("What to do", [*summary.actions, summary.gain], console)
+    _print_paragraphs(summary.title, [*summary.actions, summary.gain], console)
     _print_assurance(result, summary, console)
     _print_paragraphs("Warnings", summary.warnings, console, style="bold yellow")
     for name, rows in main_tables(result, problem).items():

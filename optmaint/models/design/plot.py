@@ -23,10 +23,11 @@ def draw(states: DesignStates, x: np.ndarray) -> list[Figure]:
     for panel, limit in zip(axes.flat, shown, strict=False):
         panel.locator_params(axis="x", nbins=4)  # more would run together
         values = margins[:, limit] * states.scales[limit]
-        panel.hist(values, np.histogram_bin_edges(np.append(values, 0), 60), color=BLUE)
-        panel.axvline(0, color=RED)
+        panel.hist(values, np.histogram_bin_edges(np.append(values, 0), 60), color=BLUE, label="samples")
+        panel.axvline(0, color=RED, label="fails to the left of this")
         panel.set(xlabel="margin", yticks=[])
         panel.set_title(label(states.names[limit]))
     for panel in axes.flat[len(shown) :]:
         panel.remove()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return [figure]

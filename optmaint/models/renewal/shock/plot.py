@@ -33,5 +33,5 @@ def draw(machine: Machine, rule: Intervals, goal: str) -> list[Figure]:
     limits.plot(tried, objectives, style, color=BLUE, label="replace from a limit on")
     limits.axhline(machine.objective(rate), color=ORANGE, linestyle="--", label="this rule")
     limits.set(xlabel="damage limit", ylabel=goal, title="Against plain limits")
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=4)
     return [figure]
