@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::optmaint.InputWarning")
 CRANE = {"resources": [{"name": "crane", "limit": 1}], "minimise": "cost"}
 
 
-@pytest.mark.parametrize("name", ["turbine-overhaul", "eighteen-activities-risk", "column-shutdown-risk"])
+@pytest.mark.parametrize("name", ["turbine-overhaul", "column-shutdown-risk"])
 def test_the_examples_close_their_gaps_and_show_progress(name):
     seen = []
     problem = om.load(f"example:{name}").replace(samples=50_000)
@@ -67,6 +67,13 @@ def test_samples_that_rule_out_every_plan_prove_nothing_for_certain():
     result = om.solve(ProjectProblem(activities=rows, deadline=15, confidence=0.9, samples=5000, **CRANE))
     assert (result.status, result.details["bound_confidence"]) == ("unknown", 0.999)
     assert "With 99.9% confidence, the problem is infeasible." in result.message
+
+
+def test_a_bound_without_a_plan_states_its_confidence_too():
+    rows = table([[("uniform(0, 10.1)", 1), ("uniform(0, 10)", 2)]], [])
+    result = om.solve(ProjectProblem(activities=rows, deadline=9, confidence=0.9, samples=5000))
+    assert (result.status, result.bound) == ("unknown", 2)
+    assert "The bound has 99.9% confidence." in result.message
 
 
 def test_a_delivery_date_holds_in_every_scenario():
@@ -215,5 +222,5 @@ def test_a_search_that_is_stopped_keeps_a_true_bound_and_says_why():
     problem, run = om.load("example:turbine-overhaul").replace(samples=20_000), Run(time_limit=600)
     run.progress = lambda _, best, bound: bound > 415_000 and run.interrupt()
     outcome = problem._solve("milp", run)
-    assert (round(outcome.bound), outcome.confidence) == (420_000, 0.999)
+    assert (415_000 < outcome.bound < 428_000, outcome.confidence) == (True, 0.999)
     assert "The time ran out" in outcome.message

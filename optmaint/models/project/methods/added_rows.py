@@ -50,7 +50,8 @@ def mode_limits(arrays: ProjectArrays, model: Model, rows: list[pyo.Constraint])
             sums.append((list(zip(form.linear_coefs, form.linear_vars, strict=True)), low, high))
     for choice in model.choose.values():
         if choice.fixed or choice.bounds != (0, 1):
-            sums.append(([(1.0, choice)], *((choice.value, choice.value) if choice.fixed else choice.bounds)))
+            low, high = (choice.value, choice.value) if choice.fixed else choice.bounds
+            sums.append(([(1.0, choice)], low, high))
 
     limits = []
     for terms, low, high in sums:

@@ -33,7 +33,7 @@ _DEPTH = 64
 """A test may take this many times the check's samples. What it then cannot tell from c, no check could confirm."""
 _TABLE_ERROR = 1e-3
 """To cover the error of the quantile tables, the test eases c by this share of the lesser of c and 1 - c."""
-_TEST_SHARE = 0.5
+_TEST_SHARE = 0.8
 """The most that one test may take of the time that is left."""
 
 _Plan = TypeVar("_Plan")

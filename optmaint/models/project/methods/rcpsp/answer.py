@@ -36,7 +36,7 @@ def solve_with_resources(arrays: ProjectArrays, run: Run, units: Units, *, by_mi
     found = optimise_time_indexed(arrays, Aim.of(arrays), own) if by_milp else find_plan(arrays, own)
     if found.infeasible:
         return explain(arrays, run)
-    outcome = Outcome(found.timetable and found.timetable.plan(), found.bound)
+    outcome = Outcome(found.timetable.plan() if found.timetable else None, found.bound)
     if arrays.has_chance_constraints:
         if found.timetable is None and (refutation := refute_confidence(arrays, own.part(_STEP_SHARE))):
             return replace(refutation, message=f"{refutation.message} That holds even without the resources.")

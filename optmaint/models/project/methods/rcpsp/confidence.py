@@ -89,7 +89,7 @@ def close_the_gap(arrays: ProjectArrays, found: Found, rules: UserRules, run: Ru
     is_small = len(arrays.ids) <= MOST_ACTIVITIES
     if is_small and not best.closed:
         ForbiddenSetSearch(arrays, bound, rules, run).search()
-    outcome = bound.outcome(best.plan and best.plan.plan())
+    outcome = bound.outcome(best.plan.plan() if best.plan else None)
     if not is_small and not best.closed:
         outcome.message = f"Beyond {MOST_ACTIVITIES} activities the bound takes each path alone, and is not tightened."
     if outcome.proof and outcome.confidence is None:

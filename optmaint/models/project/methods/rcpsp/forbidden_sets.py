@@ -152,7 +152,7 @@ class ForbiddenSetSearch:
         """Those of the tightest forbidden set, best first. None if there is none, or the node's own plan settles it."""
         duration = self._arrays.durations_of(modes).__getitem__
         dates = _by_activity(network.forward(duration))
-        start, finish = _stacked(dates)
+        start, finish = (ends[0] for ends in _stacked(dates))
         uses = self._uses(modes)
         sets = set(self._forbidden_sets(uses, start, finish))
         if not sets:
@@ -160,7 +160,7 @@ class ForbiddenSetSearch:
             if self._tree.prunes(value):
                 return None
             starts, finishes = _stacked(self._bound.scenarios.best_dates(network, node.allowed))
-            scanned = (set(self._forbidden_sets(uses, starts[:, k], finishes[:, k])) for k in range(_SCANNED))
+            scanned = (set(self._forbidden_sets(uses, *ends)) for ends in zip(starts, finishes, strict=True))
             sets = next(filter(None, scanned), sets)
 
         ends = {s: self._arrays.deadlines.get(s, finish.max()) for s in range(len(self._arrays.scopes))}
@@ -268,7 +268,7 @@ def _by_activity(dates: Iterable[Early]) -> dict[int, Early]:
 
 
 def _stacked(dates: Mapping[int, Early]) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and the finishes, with the activities on the first axis."""
-    rows = [dates[i] for i in range(len(dates))]
-    starts = [np.broadcast_to(early.start, np.shape(early.finish)) for early in rows]
-    return np.array(starts), np.array([early.finish for early in rows])
+    """Starts and finishes in the first scenarios, or at the planned durations; shape (scenarios, activities)."""
+    ends = [np.broadcast_arrays(dates[i].start, np.atleast_1d(dates[i].finish)) for i in range(len(dates))]
+    starts, finishes = (np.column_stack([own[:_SCANNED] for own in which]) for which in zip(*ends, strict=True))
+    return starts, finishes

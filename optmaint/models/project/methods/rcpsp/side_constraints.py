@@ -7,6 +7,8 @@ if every added row compares at most two dates, and with multiples of the period:
 every row, and makes no plan worse. Plans that end after the horizon have a bound of their own, so
 
     the best plan's objective >= min(the model's bound, the least objective of a plan that ends after the horizon).
+
+With a confidence, `forbidden_sets` goes on from that bound, with the earliest starts and the rows on modes alone.
 """
 
 import contextlib
@@ -94,8 +96,10 @@ class ExtendedTimeIndexed:
             return solution.explained_outcome(None)
         timetable = self._settle(read_timetable(arrays, self._model, self._grid)) if solution.found else None
         if arrays.has_chance_constraints:
-            planner = timetable and Planner(timetable.arrays, run.part(_MODEL_SHARE), self._admits)
-            return self._close_the_gap(arrays, planner and planner.find([timetable, free.timetable], bound), bound, run)
+            if timetable:
+                planner = Planner(timetable.arrays, run.part(_MODEL_SHARE), self._admits)
+                timetable = planner.find([timetable, free.timetable], bound)
+            return self._close_the_gap(arrays, timetable, bound, run)
         plans += [timetable] if timetable else []
         for plan in sorted(plans, key=self._value):
             if self._admits(plan):
@@ -109,7 +113,7 @@ class ExtendedTimeIndexed:
         """With a confidence, go on from the best plan so far."""
         own = replace(run, time_limit=run.part(_MODEL_SHARE).time_limit)
         rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows))
-        found, outcome = close_the_gap(arrays, Found(known, known and self._value(known), bound), rules, own)
+        found, outcome = close_the_gap(arrays, Found(known, self._value(known) if known else None, bound), rules, own)
         if outcome.proof or (found.timetable and self._admits(found.timetable)):
             return outcome
         message = f"No plan found under the added constraints is confirmed by a fresh sample. {outcome.message}"
