@@ -12,8 +12,11 @@ from optmaint.models.age_replacement import problem as age_problem
 from optmaint.models.location import data as location_data
 from optmaint.models.location.methods.plain_rules import centres_of_gravity
 from optmaint.models.reorder import policies
+from optmaint.models.rota.methods.first_fit import first_fit
+from optmaint.models.rota.methods.milp import _counting_bound
 from tests.models.location.cases import works
 from tests.models.reorder.storerooms import storeroom
+from tests.models.rota.cases import a_year
 
 
 def voting(k, count, cells=lambda index: {"probability": 0.1}):
@@ -115,6 +118,14 @@ def test_a_storeroom_in_small_portions_and_with_no_tables_kept_has_the_same_plan
     monkeypatch.setattr(policies, "_NUMBERS_AT_ONCE", 200)
     monkeypatch.setattr(policies, "_MOST_KEPT_LEVELS", 0)
     assert om.solve(problem_class("reorder")(**fields)).plan == plan
+
+
+def test_a_large_rota_has_a_good_plan_before_any_solver_runs():
+    problem = a_year(400, seed=0)
+    calendar = problem._calendar
+    result = problem.evaluate(calendar.plan(first_fit(calendar, levelled=True)))
+    assert result.status == "feasible"
+    assert result.objective < 1.01 * _counting_bound(calendar)
 
 
 def test_each_centre_of_gravity_is_the_weighted_mean_of_its_neighbours():

@@ -23,6 +23,8 @@ def solve(calendar: Calendar, run: om.Run, *, with_search: bool) -> om.Outcome:
     """The best schedule, or the tasks that make one impossible."""
     best = om.Incumbent[np.ndarray](run)
     _offer(calendar, best, first_fit(calendar))
+    if calendar.hours.any() and (calendar.peak_cost or best.plan is None) and not run.expired:
+        _offer(calendar, best, first_fit(calendar, levelled=True))
     best.tighten(_counting_bound(calendar))
     if with_search and _suits_the_search(calendar):
         from optmaint.models.rota.methods.depth_first import search
