@@ -72,4 +72,4 @@ def measure():
         assert all(r.objective - 1e-6 <= best <= r.bound + 1e-6 for (r, _), (_, best) in zip(ours, small, strict=True))
         yield beside_each(f"knapsack: the 7 of mknap1, {words}", ours, theirs)
     problem = instances("mknapcb1")[1][0]
-    yield beside("knapsack: 5.100-01 of mknapcb1", *timed(om.solve, problem), *on("HiGHS", as_matrices, problem))
+    yield beside("knapsack: 5.100-01 of mknapcb1", *timed(om.solve, problem), *on("CP-SAT", as_matrices, problem))

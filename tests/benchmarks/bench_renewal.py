@@ -2,7 +2,7 @@
 
 import optmaint as om
 from tests.benchmarks.harness import Measurement, outcome, timed
-from tests.benchmarks.peers import beside, on
+from tests.benchmarks.peers import RELAX_AND_FIX, beside, on
 from tests.benchmarks.plain.renewal import arc_flow, every_month, shock_policy_iteration, wear_grid
 from tests.models.renewal.cases import random_fleet
 
@@ -11,12 +11,12 @@ GAP = 5e-3
 
 def measure():
     om.solve(om.load("example:pump-station"))  # the solvers' modules load here
-    for assets in (100, 1000, 10_000):
+    for assets in (1000, 10_000):
         case = f"fleet renewal: {assets:,} assets over 20 years, to 0.5%"
         fleet = random_fleet(0, assets, 20, 0.03)
         ours = timed(om.solve, fleet, gap=GAP)
-        if assets <= 1000:
-            yield beside(case, *ours, *on("HiGHS without presolve", arc_flow, fleet, GAP), GAP)
+        if assets == 1000:
+            yield beside(case, *ours, *on(RELAX_AND_FIX, arc_flow, fleet, GAP), GAP)
         else:
             yield Measurement(case, outcome(*ours))
     for case, example, name, peer, repeat in (

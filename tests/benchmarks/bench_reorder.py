@@ -11,7 +11,7 @@ import scipy.signal  # noqa: F401 - loaded before the clock starts, like every l
 import optmaint as om
 from optmaint.models.reorder import ReorderProblem
 from tests.benchmarks.harness import Measurement, duration, outcome, peak_megabytes
-from tests.benchmarks.peers import beside, on
+from tests.benchmarks.peers import RELAX_AND_FIX, Answer, beside, on
 from tests.benchmarks.plain.reorder import listed_policies
 from tests.models.reorder.storerooms import car_parts, poisson_parts, storeroom
 
@@ -41,8 +41,8 @@ def measure():
         ("500 parts under a budget", storeroom(0, 500) | {"budget": 2.3e5}),
         ("5,000 parts under a budget and a fill rate", storeroom(0, 5000) | {"budget": 2.8e6, "fill_rate": 0.95}),
     ):
-        theirs = on("HiGHS without presolve", lambda fields: listed_policies(ReorderProblem(**fields)), fields, GAP)
-        yield beside(f"reorder: {case}, to 0.1%", *solved(fields, gap=GAP), *theirs, GAP)
+        name, listed, taken = on(RELAX_AND_FIX, lambda fields: listed_policies(ReorderProblem(**fields)), fields, GAP)
+        yield beside(f"reorder: {case}, to 0.1%", *solved(fields, gap=GAP), name, Answer(listed.value), taken, GAP)
     yield from against_others()
 
 

@@ -11,7 +11,7 @@ def measure():
     om.solve(om.load("example:separation"))  # compiles the search
     problems = [by_the_recipe(21, 60, seed) for seed in range(5)]
     ours = [timed(om.solve, problem) for problem in problems]
-    theirs = [on("HiGHS without presolve", time_indexed, problem) for problem in problems]
+    theirs = [on("CP-SAT", time_indexed, problem) for problem in problems]
     yield beside_each("rota: 21 periods, 60 tasks, five seeds", ours, theirs)
     year = a_year(40, seed=0)
     case = "rota: 40 inspections over 52 weeks, with a peak cost"

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import optmaint as om
 from tests.benchmarks.harness import Measurement, duration, timed
-from tests.benchmarks.peers import PROOF, beside, on
+from tests.benchmarks.peers import RELAX_AND_FIX, beside, on
 from tests.benchmarks.plain.stocking import for_an_availability, under_a_budget
 from tests.models.stocking.cases import network
+
+GAP = 1e-3
 
 
 def whole_curve():
@@ -26,15 +28,13 @@ def measure():
         f"{points:,} points, {duration(seconds)}, {megabytes:.0f} MB",
     )
     om.solve(om.load("example:five-bases"))  # the method's modules load here
-    for name, problem, plain, gap in [
-        ("a budget for 40 parts at 4 bases", network(0, 40, 4, budget=2400), under_a_budget, PROOF),
-        ("a budget for 2,000 parts at 20 bases", network(0, 2000, 20, budget=1.2e6), under_a_budget, PROOF),
-        (
-            "an availability for 200 parts at 10 bases, to 0.1%",
-            network(0, 200, 10, availability=0.95),
-            for_an_availability,
-            1e-3,
-        ),
+    for name, problem, solver in [
+        ("40 parts at 4 bases", network(0, 40, 4, budget=2400), "SciPy's HiGHS"),
+        ("2,000 parts at 20 bases", network(0, 2000, 20, budget=1.2e6), "HiGHS without presolve"),
     ]:
-        ours = timed(om.solve, problem, gap=gap)
-        yield beside(f"stocking: {name}", *ours, *on("HiGHS without presolve", plain, problem, gap), gap)
+        yield beside(f"stocking: a budget for {name}", *timed(om.solve, problem), *on(solver, under_a_budget, problem))
+    case, problem = (
+        "stocking: an availability for 200 parts at 10 bases, to 0.1%",
+        network(0, 200, 10, availability=0.95),
+    )
+    yield beside(case, *timed(om.solve, problem, gap=GAP), *on(RELAX_AND_FIX, for_an_availability, problem, GAP), GAP)

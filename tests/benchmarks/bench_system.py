@@ -1,4 +1,4 @@
-"""Systems: the evaluator beside SCRAM on public fault trees, and the search beside SCIP on the diagram."""
+"""Systems: the evaluator beside SCRAM on public fault trees, and the search beside the Pyomo form's tangents."""
 
 import csv
 import os
@@ -14,8 +14,7 @@ import optmaint as om
 from optmaint.evaluators.systems import System
 from optmaint.models.system import SystemProblem
 from tests.benchmarks.harness import Measurement, duration, outcome, timed
-from tests.benchmarks.peers import beside
-from tests.benchmarks.plain.system import on_scip
+from tests.benchmarks.peers import beside, of_result
 from tests.outside_data import outside_data
 
 TREES = "chinese baobab1 das9207 das9208 das9601 edf9202 edf9203 edfpa14b elf9601 jbd9601"
@@ -48,17 +47,18 @@ def with_upgrades(tree, **limits):
         return SystemProblem(fault_tree=folder / f"{tree}.xml", options=list(csv.DictReader(file)), **limits)
 
 
-def beside_scip(name, tree, limits):
+def beside_tangents(name, tree, limits):
     ours = timed(om.solve, with_upgrades(tree, **limits), time_limit=10)
-    return beside(f"system: {name}", *ours, "SCIP", *timed(on_scip, with_upgrades(tree, **limits)))
+    other, taken = timed(om.solve, with_upgrades(tree, **limits), method="pyomo", time_limit=10)
+    return beside(f"system: {name}", *ours, "our Pyomo model, tangents on HiGHS", of_result(other), taken)
 
 
 def measure():
     om.solve(om.load("example:cooling-skid"))  # which loads the compiled code
     for tree, count, target in (("das9201", 100, 0.0025), ("isp9603", 91, 1.4e-4), ("das9208", 100, 7.1e-4)):
         name = f"{tree}, {count} events to upgrade"
-        yield beside_scip(name, tree, {"target": target})
-    yield beside_scip(
+        yield beside_tangents(name, tree, {"target": target})
+    yield beside_tangents(
         "baobab1, 61 events to upgrade within a budget",
         "baobab1",
         {"budget": 776},

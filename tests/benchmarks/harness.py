@@ -13,11 +13,11 @@ import pytest
 
 
 class AtLeast(float):
-    """A ratio whose peer was stopped by its time limit."""
+    """A ratio whose peer ended short of the gap that we reached."""
 
 
 class AtMost(float):
-    """A ratio where we were stopped by our time limit, and the peer was not."""
+    """A ratio where we ended short of the gap that the peer reached."""
 
 
 class Measurement(NamedTuple):

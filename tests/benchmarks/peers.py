@@ -90,20 +90,39 @@ def choose_one(tables, limits):
     return Program.of(costs, (sums(owners), 1, 1), (np.array(uses), -np.inf, limits))
 
 
-def highs(program, gap, presolve="on"):
+def _run_highs(program, **options):
+    """The solver after its run, and its objective if it has a plan."""
     solver, rows = highspy.Highs(), program.rows
-    options = {"output_flag": False, "mip_rel_gap": gap, "time_limit": float(PEER_SECONDS), "presolve": presolve}
-    for option, value in options.items():
+    for option, value in ({"output_flag": False, "time_limit": float(PEER_SECONDS)} | options).items():
         solver.setOptionValue(option, value)
     form = *rows.shape[::-1], rows.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0
     sides = np.zeros(rows.shape[1]), program.most, program.low, program.high
     matrix = rows.indptr, rows.indices, rows.data
     solver.passModel(*form, program.sign * program.costs, *sides, *matrix, program.whole.astype(np.int32))
     solver.run()
-    info = solver.getInfo()
-    return program.answer(
-        info.objective_function_value if info.primal_solution_status == 2 else None, info.mip_dual_bound
-    )
+    has_plan = solver.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return solver, solver.getInfo().objective_function_value if has_plan else None
+
+
+def highs(program, gap, presolve="on"):
+    solver, value = _run_highs(program, mip_rel_gap=gap, presolve=presolve)
+    return program.answer(value, solver.getInfo().mip_dual_bound if program.whole.any() else value)
+
+
+def relax_and_fix(program, gap):
+    """For a large model of binaries with few shared rows: the LP is the bound, and a MILP settles its fractions."""
+    solver, bound = _run_highs(program._replace(whole=np.zeros_like(program.whole)), presolve="off")
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return program.answer(None, None)
+    taken = np.array(solver.getSolution().col_value) > 1 - PROOF
+    used, spent = program.rows @ taken, program.sign * program.costs @ taken
+    is_full = (program.low == 1) & (program.high == 1) & (used == 1)
+    is_open = ~taken & (program.rows[is_full].maximum(0).sum(axis=0) == 0)
+    rows = program.rows[:, is_open], program.low - used, program.high - used
+    rest = Program.of(program.sign * program.costs[is_open], rows)
+    left = max(PEER_SECONDS - solver.getRunTime(), 0.0)
+    _, value = _run_highs(rest, objective_target=bound + gap * abs(bound) - spent, time_limit=left)
+    return program.answer(None if value is None else spent + value, bound)
 
 
 def scipy_milp(program, gap):
@@ -168,12 +187,14 @@ def cp_sat(program, gap):
     return program.answer(solver.objective_value if is_found else None, solver.best_objective_bound)
 
 
+RELAX_AND_FIX = "HiGHS, the LP and then its fractions"
 SOLVERS = {
     "HiGHS": highs,
     "HiGHS without presolve": lambda program, gap: highs(program, gap, "off"),
     "SciPy's HiGHS": scipy_milp,
     "SCIP": scip,
     "CP-SAT": cp_sat,
+    RELAX_AND_FIX: relax_and_fix,
 }
 
 
@@ -216,7 +237,9 @@ def beside(case, result, seconds, name, answer, taken, gap=PROOF):
     if answer.bound is None:
         # A search with no bound has done as much as it can once its plan is as good as ours, or nearly.
         sign = 1 if result.run["sense"] == "minimise" else -1
-        is_as_good = answer.value and sign * (answer.value - result.objective) <= _AS_GOOD * abs(result.objective)
+        is_as_good = answer.value and sign * (answer.value - result.objective) <= max(gap, _AS_GOOD) * abs(
+            result.objective
+        )
         ratio = ratio if is_as_good else None
     elif result.gap <= gap:
         ratio = ratio if answer.gap <= gap else AtLeast(ratio)

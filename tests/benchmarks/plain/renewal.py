@@ -57,7 +57,9 @@ def every_month(problem):
     """The cost and the risk of each age of renewal, for fuzzy costs and a rolling year."""
     ages = np.arange(1, problem.max_age * problem.steps_per_year + 1) / problem.steps_per_year
     repairs, year_before = ((age / problem.scale) ** problem.shape for age in (ages, np.maximum(ages - 1, 0)))
-    repair, renewal = np.array(problem.repair_cost.parameters), np.array(problem.renewal_cost.parameters)
+    repair, renewal = (
+        np.array([cost.low, cost.likely, cost.high]) for cost in (problem.repair_cost, problem.renewal_cost)
+    )
     costs = (repair * repairs[:, None] + renewal) @ [0.25, 0.5, 0.25] / ages
     counts = np.arange(problem.repair_budget / repair[0] + 1)
     affordable = np.interp(problem.repair_budget / np.maximum(counts, 1e-9), repair, [0, 0.5, 1])
