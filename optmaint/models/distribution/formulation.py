@@ -36,8 +36,8 @@ class Form(NamedTuple):
     scope: Scope
 
 
-def formulate(network: Network, *, for_user: bool) -> Form:
-    """The model. If it is not `for_user`, it keeps only enough flows to hold a best plan, which makes it tighter."""
+def formulate(network: Network) -> Form:
+    """The model for a user to extend."""
     keys = [site if part is None else (part, site) for part, site in network.nodes]
     arc_keys = [
         ends if (part := network.nodes[tail][0]) is None else (part, *ends)
@@ -71,7 +71,7 @@ def formulate(network: Network, *, for_user: bool) -> Form:
         orders = sum(ordered[node] for node in np.flatnonzero(network.part == part))
         model.supply[network.parts[part] or "all"] = orders <= float(network.supply[part])
 
-    _add_lanes(network, model, shipped, for_user)
+    _add_lanes(network, model, shipped)
     costs = [
         *zip(network.unit_cost.tolist(), ordered, strict=True),
         *zip(network.disposal_cost.tolist(), disposed, strict=True),
@@ -99,7 +99,7 @@ def _callback(newsvendor: Newsvendor, level: Variable, name: str) -> CallbackObj
     )
 
 
-def _add_lanes(network: Network, model: pyo.ConcreteModel, shipped: list[Variable], for_user: bool) -> None:
+def _add_lanes(network: Network, model: pyo.ConcreteModel, shipped: list[Variable]) -> None:
     """Capacities, and the binaries that pay the fixed costs."""
     charged = [ends for ends, cost in zip(network.lanes, network.fixed_cost, strict=True) if cost]
     model.used = pyo.Var(charged, domain=pyo.Binary)
@@ -109,7 +109,7 @@ def _add_lanes(network: Network, model: pyo.ConcreteModel, shipped: list[Variabl
     model._big_m_terms = []
     most = np.zeros(len(shipped))
     if charged:
-        most = network.greatest_flows[network.part[network.tail]] * (ROOM_FOR_RULES if for_user else 1)
+        most = network.greatest_flows[network.part[network.tail]] * ROOM_FOR_RULES
 
     arcs_of: list[list[int]] = [[] for _ in network.lanes]
     for arc, lane in enumerate(network.lane.tolist()):
@@ -124,14 +124,13 @@ def _add_lanes(network: Network, model: pyo.ConcreteModel, shipped: list[Variabl
             model.lane_capacity[ends] = sum(shipped[arc] for arc in arcs) <= capacity * used
         if ends not in model.used:
             continue
-        if network.whole_units and for_user:  # or a user's row could be met by a lane that is paid for and empty
+        if network.whole_units:  # or a user's row could be met by a lane that is paid for and empty
             model.carries.add(used <= sum(shipped[arc] for arc in arcs))
-        if for_user and math.isfinite(capacity):
+        if math.isfinite(capacity):
             continue
-        for arc in arcs:
-            if most[arc] < capacity:
-                model.big_m.add(shipped[arc] <= float(most[arc]) * used)
-                model._big_m_terms.append((1 / float(most[arc]), shipped[arc]))
+        for arc in (arc for arc in arcs if math.isfinite(most[arc])):
+            model.big_m.add(shipped[arc] <= float(most[arc]) * used)
+            model._big_m_terms.append((1 / float(most[arc]), shipped[arc]))
 
 
 def beyond_big_m(model: pyo.ConcreteModel) -> Expression:

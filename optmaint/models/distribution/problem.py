@@ -61,7 +61,7 @@ class DistributionProblem(DistributionData, Problem):
         """Variables ``ordered``, ``disposed`` and ``level`` by site, and ``shipped`` and ``used`` by lane."""
         from optmaint.models.distribution.formulation import formulate
 
-        form = formulate(self._network, for_user=True)
+        form = formulate(self._network)
         return self._formulation(form.model, scope=form.scope, objectives=form.objectives)
 
     def plan_from_pyomo(self, model: Model) -> Plan:

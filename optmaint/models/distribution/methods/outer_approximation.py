@@ -1,4 +1,4 @@
-"""Outer approximation (Kelley 1960; Duran and Grossmann 1986) of the newsvendor costs in the Pyomo model.
+"""Outer approximation (Kelley 1960; Duran and Grossmann 1986) of the newsvendor costs.
 
 Each cost is replaced by lines that lie below it, so for every plan
 
@@ -21,7 +21,8 @@ from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import PROVEN_GAP, SOLVER
 from optmaint.models.distribution.arrays import Moves, Network
 from optmaint.models.distribution.evaluation import moving_costs, newsvendor_cost, plan_checks, settled_levels
-from optmaint.models.distribution.formulation import beyond_big_m, formulate, tidy
+from optmaint.models.distribution.formulation import beyond_big_m, tidy
+from optmaint.models.distribution.methods.flow_program import Columns, flow_program
 from optmaint.models.distribution.methods.tangents import Tangents
 from optmaint.models.distribution.methods.unit_values import unit_values
 from optmaint.solvers.algebraic.certificates import row_misses
@@ -43,23 +44,18 @@ _FINE_ERROR = 1e-12
 
 
 class _OuterApproximation:
-    """The search on a linear model from `formulate`, which may have a user's rows and variables."""
+    """The search on the model as a linear program, which may have a user's rows and variables."""
 
-    def __init__(self, network: Network, model: Model, run: Run) -> None:
+    def __init__(self, network: Network, program: Program, columns: Columns, run: Run) -> None:
         self._network = network
         self._run = run
-        self.view = view = ModelView(model, [])
-        self._program = view.program
-
-        def columns(variable: pyo.Var) -> np.ndarray:
-            return np.array([view.index[each] for each in variable.values()], dtype=int)
-
-        self._move_columns = columns(model.ordered), columns(model.shipped), columns(model.disposed)
-        self._level_columns = columns(model.level)
-        self._used_columns = columns(model.used)
+        self._program = program
+        self._move_columns = columns.ordered, columns.shipped, columns.disposed
+        self._level_columns = columns.level
+        self._used_columns = columns.used
         self._own_columns = np.concatenate([*self._move_columns, self._level_columns, self._used_columns])
         self._tangents = [Tangents(newsvendor, network.whole_units) for newsvendor in network.newsvendors]
-        self._relaxed = replace(self._program, integer=np.zeros(len(view.variables), dtype=bool))
+        self._relaxed = replace(self._program, integer=np.zeros(len(program.cost), dtype=bool))
         self._is_fine = len(network.nodes) <= _FEW_NODES and not network.whole_units and run.gap <= PROVEN_GAP
         self.best: Incumbent[np.ndarray] = Incumbent(run)
         self.ending: Ending | None = None
@@ -190,10 +186,9 @@ class _OuterApproximation:
         )
 
     def outcome(self) -> Outcome:
-        """The answer, with its plan loaded in the model."""
+        """The answer so far."""
         if self.best.plan is None:
             return Outcome(proof="infeasible") if self.ending == "infeasible" else Outcome(bound=self.best.bound)
-        self.view.load(self.best.plan)
         bound = self.best.bound
         # At a cost of 0 no relative gap closes, so the rounding of the terms is forgiven.
         terms = np.abs(self._program.cost_terms(self.best.plan)).sum()
@@ -206,11 +201,12 @@ class _OuterApproximation:
 
 def solve_by_outer_approximation(network: Network, starts: list[Moves], run: Run) -> Outcome:
     """The best plan, or why there is none. The `starts` are tried first, so that any time limit gives a plan."""
-    search = _OuterApproximation(network, formulate(network, for_user=False).model, run)
+    program, columns = flow_program(network)
+    search = _OuterApproximation(network, program, columns, run)
     for moves in starts:
         search.offer_moves(moves)
     if (seller := endless_profit(network)) is not None:
-        if search.best.plan is None and (ending := _feasibility(search.view.program, run)) != "solved":
+        if search.best.plan is None and (ending := _feasibility(program, run)) != "solved":
             return _overfull(network) if ending == "infeasible" else Outcome()
         message = f"Ordering to sell for salvage ({network.name(seller)}) pays without limit; give a supply."
         return Outcome(proof="unbounded", message=message)
@@ -231,8 +227,10 @@ def solve_extended(network: Network, model: Model, run: Run) -> Outcome | None:
     if view.nonlinear or view.sets:
         return None
     beyond = _bound_beyond_big_m(network, model, run.part(_BEYOND_SHARE)) if len(model.big_m) else math.inf
-    search = _OuterApproximation(network, model, run if math.isinf(beyond) else run.part())
+    search = _search_in(network, model, view, run if math.isinf(beyond) else run.part())
     search.solve()
+    if search.best.plan is not None:
+        view.load(search.best.plan)
     if search.ending == "unbounded":
         return Outcome(proof="unbounded", message="Ordering to sell for salvage pays without limit.")
     outcome = search.outcome()
@@ -245,12 +243,18 @@ def solve_extended(network: Network, model: Model, run: Run) -> Outcome | None:
     )
 
 
+def _search_in(network: Network, model: Model, view: ModelView, run: Run) -> _OuterApproximation:
+    variables = (model.component(name).values() for name in Columns._fields)
+    columns = Columns(*(np.array([view.index[each] for each in group], dtype=int) for group in variables))
+    return _OuterApproximation(network, view.program, columns, run)
+
+
 def _bound_beyond_big_m(network: Network, model: Model, run: Run) -> float:
     """A bound on the plans that break a big M: the LP without those rows, and with a flow that large somewhere."""
     model.big_m.deactivate()
     model._beyond = pyo.Constraint(expr=beyond_big_m(model) >= 1)
     try:
-        return _OuterApproximation(network, model, run).relaxed_bound()
+        return _search_in(network, model, ModelView(model, []), run).relaxed_bound()
     finally:
         model.del_component(model._beyond)
         model.big_m.activate()
