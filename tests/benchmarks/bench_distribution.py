@@ -7,6 +7,8 @@ import pytest
 
 import optmaint as om
 from tests.benchmarks.harness import Measurement, duration, outcome
+from tests.benchmarks.peers import Answer, beside, on
+from tests.benchmarks.plain.distribution import flows
 from tests.models.distribution.networks import network
 
 
@@ -18,13 +20,17 @@ def solved(problem, **settings):
 
 def measure():
     for name, whole_units in (("normal demands", False), ("whole units", True)):
-        result, seconds = solved(network(0, 50, 20, whole_units=whole_units))
-        case = f"distribution: 50 sites, 20 parts, {name}"
-        yield Measurement(case, outcome(result, seconds), "", None)
-    result, seconds = solved(network(0, 10, 10, whole_units=True, fixed_cost=150), time_limit=30)
-    yield Measurement("distribution: 10 sites, 10 parts, fixed costs", outcome(result, seconds), "", None)
+        problem = network(0, 50, 20, whole_units=whole_units)
+        solver, answer, taken = on("HiGHS without presolve", flows, problem)
+        answer = answer if whole_units else Answer(answer.value)  # straight pieces only come near a normal's cost
+        yield beside(f"distribution: 50 sites, 20 parts, {name}", *solved(problem), solver, answer, taken)
+    case, problem = (
+        "distribution: 10 sites, 10 parts, fixed costs",
+        network(0, 10, 10, whole_units=True, fixed_cost=150),
+    )
+    yield beside(case, *solved(problem, time_limit=30), *on("HiGHS", flows, problem))
 
-    # The peer has no transshipment, so the lanes go, and every site buys at no cost into an empty store.
+    # stockpyl has no transshipment, so the lanes go, and every site buys at no cost into an empty store.
     newsvendor = pytest.importorskip("stockpyl.newsvendor").newsvendor_normal
     problem = network(0, 50, 20)
     sites = [row.replace(stock=0, unit_cost=0, disposal_cost=None) for row in problem.sites]

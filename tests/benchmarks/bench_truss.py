@@ -41,7 +41,7 @@ def measure():
         yield beside_openturns(name, margin, marginals)
 
 
-def slsqp(problem, starts=5):
+def slsqp(problem, starts=10):
     """From random areas, on our analysis and its exact gradients. No solver here can prove a truss best."""
     space, states = problem._layout.space(), TrussStates(problem._layout)
     unit, mass = space.high / 10, space.cost(space.high / 10)[0]
@@ -69,7 +69,7 @@ def slsqp(problem, starts=5):
 
 def beside_slsqp(case, problem, repeat=1):
     ours, theirs = timed(om.solve, problem, repeat=repeat), timed(slsqp, problem, repeat=repeat)
-    return beside(f"truss: {case}", *ours, "SLSQP from five starts", *theirs)
+    return beside(f"truss: {case}", *ours, "SLSQP from ten starts", *theirs)
 
 
 def by_form():
