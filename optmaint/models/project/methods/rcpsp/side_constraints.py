@@ -8,7 +8,7 @@ every row, and makes no plan worse. Plans that end after the horizon have a boun
 
     the best plan's objective >= min(the model's bound, the least objective of a plan that ends after the horizon).
 
-With a confidence, `forbidden_sets` goes on from that bound, with the earliest starts and the rows on modes alone.
+With a confidence, `forbidden_sets` gives a bound too, with the earliest starts and the rows on modes alone.
 """
 
 import contextlib
@@ -37,7 +37,7 @@ from optmaint.models.project.methods.rcpsp.search import Found
 from optmaint.models.project.time_indexed import Grid, read_timetable
 from optmaint.models.project.timetable import Timetable
 from optmaint.solvers.algebraic.view import ModelView
-from optmaint.solvers.pyomo_models import solve_model
+from optmaint.solvers.pyomo_models import Solution, solve_model
 
 _FREE_SHARE = 0.3
 _MODEL_SHARE = 0.8
@@ -83,23 +83,15 @@ class ExtendedTimeIndexed:
         plans = [known] if known and is_confirmed and self._admits(known) else []
         if plans and run.closed(self._value(plans[0]), bound):
             return Outcome(plans[0].plan(), bound)
-        if plans and arrays.has_chance_constraints:  # the model knows nothing of the confidence
-            return self._close_the_gap(arrays, plans[0], bound, run)
+        if arrays.has_chance_constraints:
+            return self._solve_with_confidence(arrays, free, plans[0] if plans else None, run)
 
-        share = _MODEL_SHARE_WITH_CONFIDENCE if arrays.has_chance_constraints else _MODEL_SHARE
-        solution = solve_model(self._model, self._extended.own, run.part(share))
+        solution = solve_model(self._model, self._extended.own, run.part(_MODEL_SHARE))
         is_conclusive = self._keeps_grid()
-        if is_conclusive and (solution.proof == "infeasible" or solution.bound is not None):
-            within = math.inf if solution.bound is None or solution.proof else solution.bound
-            bound = max(bound, min(within, self._bound_beyond_horizon()))
+        bound = max(bound, self._bound_of(solution))
         if bound == math.inf and not plans:
             return solution.explained_outcome(None)
         timetable = self._settle(read_timetable(arrays, self._model, self._grid)) if solution.found else None
-        if arrays.has_chance_constraints:
-            if timetable:
-                planner = Planner(timetable.arrays, run.part(_MODEL_SHARE), self._admits)
-                timetable = planner.find([timetable, free.timetable], bound)
-            return self._close_the_gap(arrays, timetable, bound, run)
         plans += [timetable] if timetable else []
         for plan in sorted(plans, key=self._value):
             if self._admits(plan):
@@ -109,15 +101,47 @@ class ExtendedTimeIndexed:
             bound=bound, message=f"No plan was found under the added constraints. {self._extended.form.scope}"
         )
 
-    def _close_the_gap(self, arrays: ProjectArrays, known: Timetable | None, bound: float, run: Run) -> Outcome:
-        """With a confidence, go on from the best plan so far."""
-        own = replace(run, time_limit=run.part(_MODEL_SHARE).time_limit)
-        rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows))
-        found, outcome = close_the_gap(arrays, Found(known, self._value(known) if known else None, bound), rules, own)
-        if outcome.proof or (found.timetable and self._admits(found.timetable)):
+    def _solve_with_confidence(self, arrays: ProjectArrays, free: Found, known: Timetable | None, run: Run) -> Outcome:
+        """Branch and bound is much quicker than the model, which is asked only if there is no plan without it."""
+        floor = free.bound or 0.0
+        first = Outcome(bound=floor)
+        if known is None:
+            known, first = self._branch_and_bound(arrays, None, floor, run, _FREE_SHARE)
+            if first.proof:
+                return first
+        if known is None:
+            solution = solve_model(self._model, self._extended.own, run.part(_MODEL_SHARE_WITH_CONFIDENCE))
+            if (floor := max(floor, self._bound_of(solution))) == math.inf:
+                return solution.explained_outcome(None)
+            if solution.found and (start := self._settle(read_timetable(arrays, self._model, self._grid))):
+                known = Planner(start.arrays, run.part(_MODEL_SHARE), self._admits).find([start, free.timetable], floor)
+        outcome = first
+        if known is None or not run.closed(self._value(known), first.bound):
+            known, outcome = self._branch_and_bound(arrays, known, floor, run, _MODEL_SHARE)
+            # Both searches have the same scenarios, so the stated confidence holds for the higher bound.
+            outcome = max(outcome, first, key=lambda it: it.bound or 0.0)
+        if known is not None and self._admits(known):
+            is_closed = run.closed(self._value(known), outcome.bound)
+            return replace(outcome, plan=known.plan(), message="" if is_closed else outcome.message)
+        if outcome.proof:
             return outcome
         message = f"No plan found under the added constraints is confirmed by a fresh sample. {outcome.message}"
         return replace(outcome, plan=None, message=message.strip())
+
+    def _branch_and_bound(
+        self, arrays: ProjectArrays, known: Timetable | None, bound: float, run: Run, share: float
+    ) -> tuple[Timetable | None, Outcome]:
+        rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows))
+        own = replace(run, time_limit=run.part(share).time_limit)
+        found, outcome = close_the_gap(arrays, Found(known, self._value(known) if known else None, bound), rules, own)
+        return found.timetable, outcome
+
+    def _bound_of(self, solution: Solution) -> float:
+        """What the model's solution proves of the problem: infinite if there is no plan, and 0 if nothing."""
+        if not self._keeps_grid() or (solution.proof != "infeasible" and solution.bound is None):
+            return 0.0
+        within = math.inf if solution.bound is None or solution.proof else solution.bound
+        return min(within, self._bound_beyond_horizon())
 
     def _value(self, timetable: Timetable) -> float:
         value = timetable.value(replace(self._aim, deadlines={}) if self._arrays.has_chance_constraints else self._aim)
