@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.evaluators.reliability.space import TINY
+from optmaint.evaluators.reliability.space import TINY, norms
 from optmaint.evaluators.reliability.states import LimitStates, where_defined
 
 _SPREADS = np.array([1 / 3, 1 / 1.2])  # of the scouts, as shares of the radius
@@ -52,7 +52,7 @@ class Modes(NamedTuple):
     @property
     def distances(self) -> np.ndarray:
         """From the centre."""
-        return np.asarray(np.linalg.norm(self.u, axis=1))
+        return norms(self.u)
 
     def in_order(self) -> "Modes":
         """The nearest first. Ties go by direction, so that rounding does not reorder them and so change a sample."""
@@ -82,12 +82,12 @@ class ModeSearch:
         """Keep the points that are new, and count those that matter."""
         relevant = 0
         distances = modes.distances
-        for row in np.argsort(distances, kind="stable"):
-            limit = modes.limits[row : row + 1]
-            u = modes.u[row : row + 1]
-            if np.isfinite(distances[row]) and not self._is_known(limit, u)[0]:
-                self.found = Modes(np.append(self.found.limits, limit), np.vstack([self.found.u, u]))
-                relevant += int(distances[row] < self.radius + _RELEVANT)
+        waiting = np.argsort(distances, kind="stable")[: np.count_nonzero(np.isfinite(distances))]
+        while len(waiting := waiting[~self._is_known(modes.limits[waiting], modes.u[waiting])]):
+            new, waiting = waiting[:1], waiting[1:]
+            limits = np.concatenate([self.found.limits, modes.limits[new]])
+            self.found = Modes(limits, np.concatenate([self.found.u, modes.u[new]]))
+            relevant += int(distances[new[0]] < self.radius + _RELEVANT)
         return relevant
 
     def refine(self, guesses: Modes) -> None:
@@ -133,7 +133,7 @@ class ModeSearch:
     def _unexplained(self, limit: int, scouts: np.ndarray, margins: np.ndarray, count: int) -> np.ndarray:
         """The failed scouts that lie furthest before every tangent plane, and those that came closest to failing."""
         points = self.found.of(limit)
-        distances = np.maximum(np.linalg.norm(points, axis=1), TINY)
+        distances = np.maximum(norms(points), TINY)
         gaps = (distances - scouts @ points.T / distances).min(axis=1, initial=np.inf)
         unexplained = gaps > _NEAR_PLANE
         failed = np.flatnonzero(unexplained & (margins < 0))
@@ -143,51 +143,49 @@ class ModeSearch:
         # A thin band or a small island holds no scout, but the margin falls toward it.
         held = np.flatnonzero(unexplained & (margins >= 0))
         held = held[np.argsort(margins[held], kind="stable")[:count]]
-        return np.append(failed, held)
+        return np.concatenate([failed, held])
 
     def _is_known(self, limits: np.ndarray, u: np.ndarray) -> np.ndarray:
         """Whether each point has a design point of its limit close by, which is no further from the centre."""
-        own = np.linalg.norm(u, axis=1)[:, None]
-        known = self.found.distances
+        if not len(u) or not len(self.found.u):
+            return np.zeros(len(u), dtype=bool)
+        own, known = norms(u)[:, None], self.found.distances
         # Each of these has the shape (points, design points).
-        close = own**2 + known**2 - 2 * u @ self.found.u.T < _SAME**2
+        close = own * own + known * known - 2 * (u @ self.found.u.T) < _SAME**2
         no_further = known < own + _ON_LIMIT
         same_limit = limits[:, None] == self.found.limits
         return np.asarray((close & no_further & same_limit).any(axis=1))
 
     def _project(self, starts: Modes) -> np.ndarray:
         """The HL-RF iteration from each start: the nearest failure met on the way, or a row of infinity."""
-        u = starts.u.copy()
-        nearest = np.full(u.shape, np.inf)
-        last_targets = np.zeros_like(u)
+        nearest = np.full(starts.u.shape, np.inf)
         furthest = self.radius + _BEYOND
-        rows = np.arange(len(u))  # the searches that go on
+        # These four have a row for each search that goes on.
+        rows, (limits, here), last_targets = np.arange(len(nearest)), starts, np.zeros(nearest.shape)
         for step in range(_MOST_STEPS):
             if not len(rows):
                 break
-            here = u[rows]
-            limits = starts.limits[rows]
             normals, gaps = self._tangent_planes(limits, here)
-            targets = _next_targets(here, normals, gaps, last_targets[rows])
-            settled = np.linalg.norm(targets - here, axis=1) < _ON_LIMIT
+            targets = _next_targets(here, normals, gaps, last_targets)
+            settled = norms(targets - here) < _ON_LIMIT
 
             # A settled point is the mode's design point, so it also replaces a failure that is a little nearer.
             met = np.where(settled[:, None], targets, here)
-            to_beat = np.linalg.norm(nearest[rows], axis=1) + settled * _SAME
-            nearer = (gaps < _ON_LIMIT) & (np.linalg.norm(met, axis=1) < to_beat)
+            nearer = (gaps < _ON_LIMIT) & (norms(met) < norms(nearest[rows]) + settled * _SAME)
             nearest[rows[nearer]] = met[nearer]
-
-            # A search that is already at the edge, and is sent outward again, is given up.
-            reach = np.linalg.norm(targets, axis=1)
-            at_edge = np.abs(np.linalg.norm(here, axis=1) - furthest) < _ON_LIMIT
-            lost = at_edge & (reach > furthest)
-            last_targets[rows] = targets * (furthest / np.maximum(reach, furthest))[:, None]
-            memory = _MEMORY if step == 0 else 0.0
-            u[rows] = last_targets[rows] + memory * (here - last_targets[rows])
 
             known = self._is_known(limits, targets) & ~settled
             nearest[rows[known]] = targets[known]
-            rows = rows[~(settled | lost | known)]
+            ended = settled | known
+
+            reach = norms(targets)
+            if reach.max() > furthest:
+                # A search that is already at the edge, and is sent outward again, is given up.
+                ended |= (np.abs(norms(here) - furthest) < _ON_LIMIT) & (reach > furthest)
+                targets *= (furthest / np.maximum(reach, furthest))[:, None]
+            here = targets + _MEMORY * (here - targets) if step == 0 else targets
+            going = ~ended
+            rows, limits, here, last_targets = rows[going], limits[going], here[going], targets[going]
         return nearest
 
     def _tangent_planes(self, limits: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -198,37 +196,38 @@ class ModeSearch:
 
         def linearise(rows: slice) -> np.ndarray:
             margins, gradients = self.states.linearise(self.x, u[rows], limits[rows, None])
-            return np.hstack([margins, gradients[:, 0]])
+            return np.concatenate([margins, gradients[:, 0]], axis=1)
 
         linearised = self.signs[limits, None] * where_defined(linearise, len(u), 1 + u.shape[1])
         margins = linearised[:, 0]
-        gradients = np.nan_to_num(linearised[:, 1:])
-        steepness = np.linalg.norm(gradients, axis=1)
-        flat = ~(np.abs(margins) < _FLAT * steepness)  # true for NaN too
-        steepness[flat] = np.inf
-        gaps = np.where(flat, np.where(margins < 0, -1.0, 1.0), margins / steepness)
-        return -gradients / steepness[:, None], gaps
+        gradients = linearised[:, 1:]
+        gradients[np.isnan(gradients)] = 0.0
+        steepness = norms(gradients)
+        sloping = np.abs(margins) < _FLAT * steepness  # false for NaN too
+        if not sloping.all():
+            gradients[~sloping], steepness[~sloping] = 0.0, 1.0
+            margins = np.where(sloping, margins, np.where(margins < 0, -1.0, 1.0))
+        return gradients / -steepness[:, None], margins / steepness
 
 
 def _next_targets(u: np.ndarray, normals: np.ndarray, gaps: np.ndarray, last: np.ndarray) -> np.ndarray:
     """As a rule, the point of each tangent plane at `u` that is nearest the centre. `last` are the targets before."""
-    offsets = (normals * u).sum(axis=1) + gaps
+    offsets = np.vecdot(normals, u) + gaps
     targets = offsets[:, None] * normals
 
     # Around an island or a corner that rule goes to and fro. Haugazeau's step also stays beyond the last target: where
     # both planes bind, it goes to the nearest point of their intersection.
-    along = (normals * last).sum(axis=1)
-    last_squared = (last * last).sum(axis=1)
-    across = normals - last * (along / np.maximum(last_squared, TINY))[:, None]
-    squared_sines = (across * across).sum(axis=1)
-    both_bind = (offsets > np.maximum(along, 0)) & (offsets * along < last_squared) & (squared_sines > _PARALLEL)
-    turned = (gaps > _ON_LIMIT) & both_bind
-    lengths = (offsets - along)[turned] / squared_sines[turned]
-    targets[turned] = last[turned] + across[turned] * lengths[:, None]
+    along = np.vecdot(normals, last)
+    last_squared = np.vecdot(last, last)
+    both_bind = (gaps > _ON_LIMIT) & (offsets > np.maximum(along, 0)) & (offsets * along < last_squared)
+    if both_bind.any():
+        across = normals - last * (along / np.maximum(last_squared, TINY))[:, None]
+        squared_sines = np.vecdot(across, across)
+        turned = both_bind & (squared_sines > _PARALLEL)
+        lengths = (offsets - along)[turned] / squared_sines[turned]
+        targets[turned] = last[turned] + across[turned] * lengths[:, None]
 
     # On a plateau, or in the far half of a band, the way to the design point is back toward the centre.
     flat = ~normals.any(axis=1)
     behind = (gaps < _ON_LIMIT) & (flat | (offsets < 0))
-    targets[flat] = u[flat]
-    targets[behind] = _RETREAT * u[behind]
-    return np.asarray(targets)
+    return np.where(behind[:, None], _RETREAT * u, np.where(flat[:, None], u, targets))

@@ -5,6 +5,7 @@ The reliability index is the distance in standard normal space from the centre t
 it is at least 0, so inverse FORM confirms that point or leads to a nearer one. Both are local searches, and no proof.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -155,7 +156,6 @@ def _largest_safe_ball(
     for turn in range(_MOST_TURNS):
         targets = target_points(state, NO_DESIGN[None], np.array([radius]), targets, modes=modes)[0]
         margin = targets.margins[0]
-        _, gradient = _linearised(state, targets.u[0])
         if turn == 0 and candidate is not None and margin >= -_ON_LIMIT * central:
             return radius, candidate[None]
         if margin > 0:
@@ -164,6 +164,7 @@ def _largest_safe_ball(
             unsafe = radius
 
         # By the envelope theorem, the least margin falls with the radius as the margin does along its point's ray.
+        _, gradient = _linearised(state, targets.u[0])
         fall = -float(gradient @ targets.u[0]) / radius
         tolerance = _FINE if turn < _FINE_TURNS else _COARSE
         if (fall > 0 and abs(margin) <= tolerance * radius * fall) or unsafe - safe < _FINE:
@@ -196,14 +197,15 @@ def _hl_rf(state: SingleState, u: np.ndarray, central: float) -> np.ndarray | No
     """Step to the point of the tangent plane that is nearest the centre, until it settles. None if it does not."""
     for _ in range(_MOST_STEPS):
         margin, gradient = _linearised(state, u)
-        offset = gradient @ u - margin  # the plane is where gradient @ v equals this
-        if not gradient.any() or abs(offset) >= FURTHEST * np.linalg.norm(gradient):
+        offset = float(gradient @ u - margin)  # the plane is where gradient @ v equals this
+        squared_slope = float(gradient @ gradient)
+        if abs(offset) >= FURTHEST * math.sqrt(squared_slope):  # also where the margin is flat
             return None
-        step = gradient * offset / (gradient @ gradient) - u
-        length = np.linalg.norm(step)
+        step = gradient * (offset / squared_slope) - u
+        length = math.sqrt(step @ step)
         if length < _SETTLED_STEP and abs(margin) < _ON_LIMIT * central:
             return np.asarray(u + step)
-        u = u + step * min(1.0, _LONGEST_STEP / length)
+        u = u + (step if length <= _LONGEST_STEP else step * (_LONGEST_STEP / length))
     return None
 
 

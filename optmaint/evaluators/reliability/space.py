@@ -1,7 +1,7 @@
 """Standard normal space: independent random variables as functions of standard normal ones, u."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +22,11 @@ DIFFERENCE_STEP = 1e-5
 """Of central differences in u. Near the cube root of the machine's precision, truncation and rounding balance."""
 TINY = 1e-300
 """Takes the place of a length or a weight of 0 in a denominator."""
+
+
+def norms(vectors: np.ndarray) -> np.ndarray:
+    """The lengths along the last axis. For the few vectors of a search, NumPy's own takes three times as long."""
+    return np.sqrt(np.vecdot(vectors, vectors))  # type: ignore[no-any-return]
 
 
 def read_marginals(given: Marginals) -> list[Distribution]:
@@ -62,39 +67,48 @@ class StandardSpace:
         self._centre = np.array([item.mean if item.is_fixed or item.name == "normal" else 0.0 for item in marginals])
         random = [marginals[index] for index in self.random]
         self._sd = np.array([item.sd if item.name == "normal" else 0.0 for item in random])
-        self._non_normal = [(axis, item) for axis, item in enumerate(random) if item.name != "normal"]
+        self._non_normal = [(axis, _quantile_at(item)) for axis, item in enumerate(random) if item.name != "normal"]
 
     def values(self, u: np.ndarray) -> np.ndarray:
         """All the variables' values (points, marginals) at points (points, dimension)."""
-        values = self._centre[None].repeat(len(u), axis=0)
-        values[:, self.random] += self._sd * u
-        for axis, marginal in self._non_normal:
-            values[:, self.random[axis]] = _quantile(marginal, u[:, axis])
+        if self.dimension == len(self._centre):
+            values: np.ndarray = self._centre + self._sd * u
+        else:
+            values = self._centre[None].repeat(len(u), axis=0)
+            values[:, self.random] += self._sd * u
+        if self._non_normal:
+            within = _within_reach(u)
+            for axis, quantile in self._non_normal:
+                values[:, self.random[axis]] = quantile(within[:, axis])
         return values
 
     def derivatives(self, u: np.ndarray) -> np.ndarray:
         """The derivative of each random variable by its own u; shape (points, dimension)."""
         derivatives = self._sd[None].repeat(len(u), axis=0)
-        for axis, marginal in self._non_normal:
-            above = _quantile(marginal, u[:, axis] + DIFFERENCE_STEP)
-            below = _quantile(marginal, u[:, axis] - DIFFERENCE_STEP)
+        for axis, quantile in self._non_normal:
+            above = quantile(_within_reach(u[:, axis] + DIFFERENCE_STEP))
+            below = quantile(_within_reach(u[:, axis] - DIFFERENCE_STEP))
             derivatives[:, axis] = (above - below) / (2 * DIFFERENCE_STEP)
         return derivatives
 
 
-def _quantile(marginal: Distribution, u: np.ndarray) -> np.ndarray:
-    """Closed forms for the usual marginals, which are far quicker than SciPy's. All are accurate in both tails."""
-    u = np.clip(u, -FURTHEST, FURTHEST)
+def _within_reach(u: np.ndarray) -> np.ndarray:
+    return np.asarray(np.minimum(np.maximum(u, -FURTHEST), FURTHEST))
+
+
+def _quantile_at(marginal: Distribution) -> Callable[[np.ndarray], np.ndarray]:
+    """The quantile at Phi(u), accurate in both tails. The usual marginals go straight from u, which is far quicker."""
     if marginal.name == "lognormal":
         mean, sd = marginal.parameters
         log_variance = math.log1p((sd / mean) ** 2)
-        return np.asarray(mean * np.exp(math.sqrt(log_variance) * u - log_variance / 2))
+        sigma, mu = math.sqrt(log_variance), -log_variance / 2
+        return lambda u: mean * np.exp(sigma * u + mu)
     if marginal.name == "gumbel":
         mean, sd = marginal.parameters
         scale = sd * math.sqrt(6) / math.pi
-        return np.asarray(mean - scale * (np.euler_gamma + np.log(-log_ndtr(u))))
+        mode = mean - np.euler_gamma * scale
+        return lambda u: mode - scale * np.log(-log_ndtr(u))
     if marginal.name == "weibull":
         shape, scale = marginal.parameters
-        return np.asarray(scale * (-log_ndtr(-u)) ** (1 / shape))
-    tail = ndtr(-np.abs(u))
-    return np.where(u > 0, marginal.isf(tail), marginal.ppf(tail))
+        return lambda u: scale * (-log_ndtr(-u)) ** (1 / shape)
+    return lambda u: np.where(u > 0, marginal.isf(ndtr(-np.abs(u))), marginal.ppf(ndtr(-np.abs(u))))

@@ -1,5 +1,7 @@
 """Limit states in standard normal space, as the searches and samplers see them."""
 
+import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -66,10 +68,10 @@ class LimitStates(ABC):
     def linearise(self, x: np.ndarray, u: np.ndarray, limits: np.ndarray, *, design: bool = False) -> Linearised:
         """The margins of each point's own row of limits, with gradients by the `design` or else by u."""
         effort = self.effort * limits.shape[1] + self.black_box * _COPY_EFFORT * self.dimension**2
-        batches = self._batches(x, u, effort)
-        parts = [self._linearise(xs, u[part], limits[part], design) for xs, part in batches]
-        if len(parts) == 1:
-            return parts[0]
+        if 0 < len(u) <= _BATCH_SECONDS / effort:
+            self.watch(len(u))
+            return self._linearise(x[None] if x.ndim == 1 else x, u, limits, design)
+        parts = [self._linearise(xs, u[part], limits[part], design) for xs, part in self._batches(x, u, effort)]
         margins, gradients = zip(*parts, strict=True)
         return Linearised(np.concatenate(margins), np.concatenate(gradients))
 
@@ -115,7 +117,7 @@ class UserFunction:
         count = len(arguments[0])
         self.calls += count
         if not self.vectorised:
-            return np.array([self._at(point) for point in zip(*arguments, strict=True)])
+            return self._one_by_one(arguments)
         self.poll()
         try:
             found = np.asarray(self.function(*(argument.T.copy() for argument in arguments)), dtype=float)
@@ -127,12 +129,22 @@ class UserFunction:
             raise self._failure("returned nan instead of a number", [argument[row] for argument in arguments])
         return np.asarray(np.clip(found, -LARGEST, LARGEST))
 
-    def _at(self, point: tuple[np.ndarray, ...]) -> float:
-        self.poll()
-        try:
-            answer = self.function(*[vector.copy() for vector in point])
-        except Exception as error:
-            raise self._failure(f"raised {error!r}", point) from error
+    def _one_by_one(self, arguments: Sequence[np.ndarray]) -> np.ndarray:
+        function, poll = self.function, self.poll
+        values: list[object] = []
+        # Each call gets rows of a copy, which the function is free to change.
+        for point in zip(*map(np.ndarray.copy, arguments), strict=True):
+            poll()
+            try:
+                answer = function(*point)
+            except Exception as error:
+                raise self._failure(f"raised {error!r}", [rows[len(values)] for rows in arguments]) from error
+            if not isinstance(answer, float) or not math.fabs(answer) <= LARGEST:
+                answer = self._number(answer, [rows[len(values)] for rows in arguments])
+            values.append(answer)
+        return np.array(values, dtype=float)
+
+    def _number(self, answer: object, point: Sequence[np.ndarray]) -> float:
         number = answer.item() if isinstance(answer, np.ndarray) and answer.size == 1 else answer
         is_number = isinstance(number, float | int | np.number) and not isinstance(answer, bool)
         if not is_number or number != number:  # only NaN differs from itself
@@ -171,12 +183,17 @@ def central_differences(
     The function gets 2 size + 1 rows for each point in turn.
     """
     count, size = points.shape
-    moves = DIFFERENCE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    moves = _moves(size)
     moved = (points[:, None] + moves).reshape(count * len(moves), size)
     values = function(moved).reshape(count, -1)
     above = values[:, 1 : size + 1]
     below = values[:, size + 1 :]
     return values[:, 0], (above - below) / (2 * DIFFERENCE_STEP)
+
+
+@functools.lru_cache(maxsize=2)  # one for the design, and one for u
+def _moves(size: int) -> np.ndarray:
+    return np.asarray(DIFFERENCE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
 
 
 class SingleState(LimitStates):
@@ -193,7 +210,8 @@ class SingleState(LimitStates):
 
     def at(self, u: np.ndarray) -> np.ndarray:
         """The margin at points."""
-        return np.asarray(self.sign * (self.function(self.space.values(u)) - self.level))
+        values = self.function(self.space.values(u))
+        return values - self.level if self.sign > 0 else self.level - values
 
     def _margins(self, xs: np.ndarray, u: np.ndarray) -> np.ndarray:
         return self.at(u)[:, None]

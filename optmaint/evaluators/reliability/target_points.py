@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optmaint.evaluators.reliability.failure_modes import Modes, ModeSearch
-from optmaint.evaluators.reliability.space import MOST_INDEX, TINY
+from optmaint.evaluators.reliability.space import MOST_INDEX, TINY, norms
 from optmaint.evaluators.reliability.states import LimitStates
 
 # The starts.
@@ -60,7 +60,7 @@ class TargetPoints:
         """For each point, where the margin would vanish if it fell in a straight line from the centre."""
         central = self.central[self.limits]
         fall = np.maximum(central - self.margins, 1e-12 * np.abs(central) + TINY)
-        return np.asarray(np.clip(np.linalg.norm(self.u, axis=1) * central / fall, -MOST_INDEX, MOST_INDEX))
+        return np.asarray(np.clip(norms(self.u) * central / fall, -MOST_INDEX, MOST_INDEX))
 
 
 class _Starts(NamedTuple):
@@ -127,13 +127,15 @@ def target_points(
 
 def most_critical(states: LimitStates, scores: np.ndarray) -> np.ndarray:
     """The limit with the least score in each family."""
+    if states.count == 1:
+        return np.zeros(1, dtype=int)
     order = np.lexsort((scores, states.families))
     _, firsts = np.unique(states.families[order], return_index=True)
     return np.asarray(order[firsts])
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), TINY))
+    return np.asarray(vectors / np.maximum(norms(vectors)[..., None], TINY))
 
 
 def _starts(
@@ -179,7 +181,7 @@ def _probe(
     forward = np.maximum(central - margins[:size], 0)
     backward = np.maximum(central - margins[size : 2 * size], 0)
     axis_falls = np.where(forward > backward, forward, -backward).T
-    fall = np.maximum(np.linalg.norm(axis_falls, axis=1), central - margins.min(axis=0))
+    fall = np.maximum(norms(axis_falls), central - margins.min(axis=0))
     least = central - fall
 
     near = np.flatnonzero(central < _NEAR_FAILING * fall)
@@ -217,7 +219,7 @@ def _toward_modes(modes: Modes, central: np.ndarray, radii: np.ndarray) -> tuple
     limits = np.append(modes.limits[order], failing)
     points = np.vstack([modes.u[order], np.zeros((len(failing), modes.u.shape[1]))])
     shadows = points / radii[limits, None]
-    depths = np.sqrt(np.maximum(1 - (shadows * shadows).sum(axis=1), 0))
+    depths = np.sqrt(np.maximum(1 - np.vecdot(shadows, shadows), 0))
     return limits, _unit(np.column_stack([shadows, depths]))
 
 
@@ -225,15 +227,16 @@ def _distinct(directions: np.ndarray, margins: np.ndarray, groups: np.ndarray, a
     """Which live points have no better one of their group close by."""
     order = np.lexsort((margins, groups))
     order = order[alive[order]]
+    if len(order) < 2:
+        return alive
+    # Each point is paired with all that are before it in its group.
+    positions = np.arange(len(order))
+    ranks = positions - groups[order].searchsorted(groups[order])
+    worse = order.repeat(ranks)
+    better = order[np.arange(len(worse)) - (ranks.cumsum() - positions).repeat(ranks)]
+    cosines = np.vecdot(directions[better], directions[worse])
     kept = alive.copy()
-    for lag in range(1, len(order)):  # each point against the one this many places before it
-        same_group = groups[order[lag:]] == groups[order[:-lag]]
-        if not same_group.any():
-            break
-        better = order[:-lag][same_group]
-        worse = order[lag:][same_group]
-        cosines = np.einsum("ij,ij->i", directions[better], directions[worse])
-        kept[worse[cosines > 1 - _SAME**2 / 2]] = False
+    kept[worse[cosines > 1 - _SAME**2 / 2]] = False
     return kept
 
 
@@ -250,30 +253,31 @@ def _descend(
     def linearise(rows: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The margins, their gradients projected onto the sphere, and the lengths of the whole gradients."""
         found = states.linearise(xs[rows], radii[rows, None] * at[:, :-1], limits[rows, None])
-        gradients = np.zeros_like(at)
+        gradients = np.zeros(at.shape)
         gradients[:, :-1] = found.gradients[:, 0]
-        projected = gradients - at * (gradients * at).sum(axis=1, keepdims=True)
-        return found.margin[:, 0], projected, np.linalg.norm(gradients, axis=1)
+        projected = gradients - at * np.vecdot(gradients, at)[:, None]
+        return found.margin[:, 0], projected, norms(gradients)
 
     margins, tangents, steepness = linearise(np.arange(len(directions)), directions)
     steps = 1 / np.maximum(steepness, np.sqrt(TINY))  # the first step is nearly the mean-value iteration's
     alive = np.ones(len(directions), dtype=bool)
     for _ in range(_MOST_STEPS):
-        lengths = np.linalg.norm(tangents, axis=1)
+        lengths = norms(tangents)
         settled = lengths <= _TOLERANCE * steepness
-        rows = np.flatnonzero(alive & ~settled & (steps * lengths > _SHORTEST_MOVE))
+        [rows] = (alive & ~settled & (steps * lengths > _SHORTEST_MOVE)).nonzero()
         if not len(rows):
             break
-        steps[rows] = np.minimum(steps[rows], _LONGEST_MOVE / lengths[rows])
-        trials = _unit(directions[rows] - steps[rows, None] * tangents[rows])
+        here, tangent = directions[rows], tangents[rows]
+        step = np.minimum(steps[rows], _LONGEST_MOVE / lengths[rows])
+        trials = _unit(here - step[:, None] * tangent)
         trial_margins, trial_tangents, trial_steepness = linearise(rows, trials)
 
         # The next step is the inverse of the curvature along this move, and at most half as long after a failure.
-        moves = trials - directions[rows]
-        curvature = (moves * (trial_tangents - tangents[rows])).sum(axis=1) / (moves * moves).sum(axis=1)
-        secant = 1 / np.maximum(curvature, 1 / (_MOST_GROWTH * steps[rows]))
+        moves = trials - here
+        curvature = np.vecdot(moves, trial_tangents - tangent) / np.vecdot(moves, moves)
+        secant = 1 / np.maximum(curvature, 1 / (_MOST_GROWTH * step))
         lower = trial_margins < margins[rows]
-        steps[rows] = np.where(lower, secant, np.minimum(secant, steps[rows] / 2))
+        steps[rows] = np.where(lower, secant, np.minimum(secant, step / 2))
 
         accepted = rows[lower]
         directions[accepted] = trials[lower]
@@ -282,7 +286,7 @@ def _descend(
         steepness[accepted] = trial_steepness[lower]
         alive = _distinct(directions, margins, groups, alive)
     u = radii[:, None] * directions[:, :-1]
-    return _Ends(u, margins, settled, _distinct(directions, margins, groups, alive))
+    return _Ends(u, margins, settled, alive)
 
 
 def _along_ridge(
