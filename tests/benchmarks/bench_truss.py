@@ -118,9 +118,9 @@ def beside_openturns(name, margin, marginals):
         return analysis.getResult().getHasoferReliabilityIndex()
 
     texts = [f"{law}({mean}, {sd})" for law, mean, sd in marginals]
-    index, baseline = timed(theirs, repeat=5)
-    first, quick = timed(form, margin, texts, thorough=False, repeat=5)
-    found, seconds = timed(form, margin, texts, repeat=5)
+    index, baseline = timed(theirs, repeat=50)
+    first, quick = timed(form, margin, texts, thorough=False, repeat=50)
+    found, seconds = timed(form, margin, texts, repeat=50)
     assert np.isclose(first.index, index, atol=1e-3)
     assert found.index <= index + 1e-3
     return Measurement(
