@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from optmaint.core import late
 from optmaint.core.annotations import item_type, key_of, keyed_fields, subclass_in
+from optmaint.core.docstrings import attribute_docstrings
 from optmaint.core.doubts import collecting
 from optmaint.core.errors import InputError, Place, shorten, together, unknown
 from optmaint.core.frames import is_frame
@@ -112,7 +113,6 @@ class Data(BaseModel, metaclass=_RaisesInputError):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         validate_by_name=True,  # a column such as `from` is the alias of a field `from_`
         serialize_by_alias=True,
         defer_build=True,
@@ -121,6 +121,9 @@ class Data(BaseModel, metaclass=_RaisesInputError):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: object) -> None:
+        for name, text in attribute_docstrings(cls).items():
+            if (field := cls.__pydantic_fields__.get(name)) and field.description is None:
+                field.description = text
         cls.__doc__ = with_arguments(cls.__doc__, cls.__pydantic_fields__)
 
     @model_validator(mode="before")

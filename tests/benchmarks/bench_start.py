@@ -1,7 +1,8 @@
 """`optmaint solve FILE` less its solve, beside importing NumPy, scipy.special, Pydantic and Typer.
 
-Times are the CPU times of whole processes, the least of several, with compiled bytecode as after an installation. The
-solve's time is that of a warm process, so every import counts as overhead, wherever it happens.
+Times are the CPU times of whole processes, with compiled bytecode as after an installation. The two sides take turns,
+and the turn with the median ratio is shown. The solve's time is the least in a warm process, so every import counts as
+overhead, wherever it happens.
 """
 
 import os
@@ -59,14 +60,16 @@ def measure(names=EXAMPLES, repeats=_REPEATS):
         environment = os.environ | {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
         for name in names:
             command = ["-m", "optmaint", "solve", str(example_path(name))]
-            runs = [
-                (process_seconds(command, environment), process_seconds(_LIBRARIES, environment), solve_seconds(name))
+            process_seconds(command, environment)  # writes the bytecode
+            solve = min(solve_seconds(name) for _ in range(3))
+            turns = [
+                (process_seconds(command, environment) - solve, process_seconds(_LIBRARIES, environment))
                 for _ in range(repeats)
             ]
-            whole, libraries, solve = map(min, zip(*runs, strict=True))
+            ours, libraries = sorted(turns, key=lambda turn: turn[0] / turn[1])[repeats // 2]
             yield Measurement(
                 f"the command less its solve: {om.load(example_path(name)).kind}, `{name}`",
-                f"{duration(whole - solve)}, {(whole - solve) / libraries:.2f} times the imports",
+                f"{duration(ours)}, {ours / libraries:.2f} times the imports",
                 f"importing the libraries: {duration(libraries)}",
-                libraries / (whole - solve),
+                libraries / ours,
             )
