@@ -200,4 +200,4 @@ def test_a_limit_on_a_repeated_job_tightens_the_bound_but_not_past_the_best_plan
 
     result = om.solve(problem, extend=window)
     assert best - 1e-6 <= result.bound < om.solve(problem).bound - 1
-    assert result.objective == pytest.approx(best)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))

@@ -194,18 +194,17 @@ def test_with_repeated_jobs_plan_and_bound_bracket_enumeration(seed):
     result = om.solve(problem)
     assert result.objective == pytest.approx(best, rel=1e-5)
     assert result.bound >= best - 1e-6
-    assert result.status == "optimal" or "Repeated jobs make the groups interact" in result.message
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_interacting_plans_keep_every_rule_and_no_random_plan_beats_the_bound(seed):
     problem, tree = tangle(6, seed, aged=True, horizon=600 if seed % 2 else None, crews=1 + seed // 2, **WINDOWS)
     result = om.solve(problem)
-    assert result.status in ("optimal", "feasible")
+    assert result.status == "optimal"
     assert result.objective == pytest.approx(Book(problem, tree).price(result.plan), rel=1e-8)
     tried = np.random.default_rng(seed).integers(4, size=(20, problem._plant.size))
     assert -problem.to_pymoo().evaluate(tried).min() <= result.bound + 1e-6
-    assert result.status == "optimal" or "not exact" in result.message
 
 
 def test_crews_that_never_clash_leave_the_search_exact():
@@ -256,17 +255,16 @@ def test_many_independent_jobs_take_their_first_bound_from_the_lagrangian(monkey
     assert exact <= result.bound < 1.15 * exact < JobCosts(problem._plant).trivial_bound
 
 
-def test_a_gap_that_columns_leave_is_closed_by_subsets(monkeypatch):
+def test_a_gap_that_columns_leave_is_closed_by_subsets_or_by_branching(monkeypatch):
     """This system's linear relaxation is almost 4% above its optimum."""
     problem = tangle(10, 0)[0]
     exact = om.solve(problem).objective
     monkeypatch.setattr(partition, "FEW_JOBS", 5)
     assert om.solve(problem).status == "optimal"
     monkeypatch.setattr(partition, "MOST_ENUMERATED", 5)
+    assert partition.good_partition(JobCosts(problem._plant), Run()).bound > 1.03 * exact
     result = om.solve(problem)
-    assert result.status == "feasible"
-    assert result.objective == pytest.approx(exact)
-    assert result.bound > 1.03 * exact
+    assert (result.status, result.objective) == ("optimal", pytest.approx(exact))
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1e9])

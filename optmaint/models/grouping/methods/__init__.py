@@ -1,9 +1,10 @@
 """The algorithms for grouping.
 
-    --method partition   partition.py, which chooses among the next five
+    --method partition   partition.py, which chooses among the next six
                              subset_dp.py                    exact, for a few independent jobs
-                             column_generation/              plan and bound, for many independent jobs
-                             lagrangian/                     a bound that also holds where groups interact
+                             column_generation/              branch and price, for many independent jobs
+                             discretisation/                 branch and price, for a few components that interact
+                             lagrangian/                     a bound for any number that interact
                              large_neighbourhood_search.py   plans for groups that interact
                              local_search.py                 repairs and improves any plan
     --method pyomo       set_partitioning.py, over the groups and dates of columns.py

@@ -30,9 +30,11 @@ class JobCosts:
         gain: What each job would pay for set-up and downtime if done alone when due; shape (jobs,).
         trivial_bound: The sum of the gains, less one set-up. Penalties and downtime are never negative, so no plan
             saves more.
+        stake: The gain, kept above 0, to rank branches by; shape (jobs,).
         money: The cost of a typical job, which is the scale for tolerances.
         resolution: For each job, the difference in its saving that is too small to tell; shape (jobs,).
         crews: The crews that a group's duration is worked out for; None if they are ample.
+        pairs: The branches that lead to a node of a search: two jobs, and whether they are together; shape (pairs, 3).
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -40,12 +42,15 @@ class JobCosts:
         self.plant = plant
         self.crews = plant.crews
         self.money = float(np.median(plant.job_cost[component]))
+        self.pairs = np.zeros((0, 3), dtype=int)
         self._penalty_weight = np.ones(plant.size)
         self._shift_share = np.ones(plant.size)
 
         lone_downtime = plant.planned_rate * plant.duration * plant.critical[component]
         self.gain = plant.setup_cost + lone_downtime + plant.lone_exposure
         self.trivial_bound = float(self.gain.sum()) - plant.setup_cost
+
+        self.stake = self.gain + (1e-3 * self.gain.mean() or self.money)
 
         at_stake = 100 * self.gain.mean() or np.inf
         least_cost = min(plant.job_cost[component].min(), at_stake)
@@ -70,6 +75,17 @@ class JobCosts:
         costs = copy.copy(self)
         costs.crews = None
         return costs
+
+    def with_pair(self, first: int, second: int, *, together: bool) -> "JobCosts":
+        """The same costs, for the plans that do two jobs together, or for those that do not."""
+        costs = copy.copy(self)
+        costs.pairs = np.vstack([self.pairs, [first, second, together]])
+        return costs
+
+    def broken_pairs(self, members: np.ndarray) -> np.ndarray:
+        """Whether each group goes against each of the `pairs`; from shape (groups, jobs) to (groups, pairs)."""
+        first, second, together = self.pairs.T
+        return np.where(together, members[:, first] != members[:, second], members[:, first] & members[:, second])
 
     def penalty(self, jobs: np.ndarray, dates: np.ndarray) -> np.ndarray:
         """The penalty for doing each job at its date. The arguments broadcast."""

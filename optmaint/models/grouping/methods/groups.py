@@ -12,6 +12,8 @@ from optmaint.models.grouping.windows import FORGIVEN
 
 Jobs = tuple[int, ...]
 """A group's jobs in rising order, as a key."""
+FRACTIONAL = 1e-4
+"""A weight in an LP that is further than this from 0 and 1 is worth a branch."""
 
 
 @dataclass(frozen=True)
@@ -166,6 +168,19 @@ def date_cells(plant: Plant, early: np.ndarray, late: np.ndarray, durations: np.
     squeezed = blackouts.meets(np.array([start, end]), durations[origin]).any(axis=0)
     middle = (start + end) / 2
     return Cells(origin, np.where(squeezed, middle, start), np.where(squeezed, middle, end))
+
+
+def pair_scores(
+    members: np.ndarray, weights: np.ndarray, stake: np.ndarray, absent: np.ndarray | None = None
+) -> np.ndarray:
+    """How much an LP's groups leave in doubt whether two jobs are together; 0 if nothing. Shape (jobs, jobs).
+
+    Args:
+        members, absent: The jobs that each group is sure to hold, and to lack; by default all the others.
+    """
+    weighted = members.T * weights
+    doubt = np.minimum(weighted @ members, weighted @ (~members if absent is None else absent))
+    return np.asarray(np.where(doubt > FRACTIONAL, doubt, 0.0) * np.minimum.outer(stake, stake))
 
 
 def _makespans(work: np.ndarray, crews: int | None) -> np.ndarray:

@@ -96,6 +96,11 @@ class Schedule:
         penalties = plant.shift_penalty(np.arange(plant.size), shifts)
         return float(sum(placement.gain for placement in self._placed.values()) - penalties.sum())
 
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether every job is within the user's limits on its date."""
+        return bool(((self._limits.early <= self._job_dates) & (self._job_dates <= self._limits.late)).all())
+
     def retime(self, run: Run, sweeps: int, precision: float = 1e-5) -> "Schedule":
         """In place, move each group in turn to its best date, until a sweep gains less than `precision`."""
         zooms = 3 if precision > 1e-6 else 5

@@ -22,7 +22,7 @@ from optmaint.models.grouping.methods.costs import JobCosts
 from optmaint.models.grouping.methods.groups import DateLimits, Groups, Partition
 from optmaint.models.grouping.methods.local_search import Schedule
 from optmaint.models.grouping.methods.outcome import outcome_of
-from optmaint.models.grouping.methods.partition import best_partition
+from optmaint.models.grouping.methods.partition import good_partition
 from optmaint.models.grouping.methods.subset_dp import every_group, partition_bound
 from optmaint.solvers.pyomo_models import solve_model
 
@@ -55,7 +55,7 @@ def prepare_model(plant: Plant, run: Run, *, pruned: bool = False) -> Prepared:
     """
     costs = JobCosts(plant)
     if plant.groups_interact or plant.size > MOST_JOBS_WITH_EVERY_GROUP:
-        fallback = best_partition(costs, run.part(0.7))
+        fallback = good_partition(costs, run.part(0.7))
         plans = [fallback, every_job_alone(costs)]
         columns = columns_around(costs, plans, np.random.default_rng(run.seed), run)
         return Prepared(set_partitioning_model(plant, columns, most_loss(costs, plans)), SOME_COLUMNS_ONLY, fallback)

@@ -2,7 +2,8 @@
 
 Plans come from a matheuristic: solve the MIP over `columns` from around the best plan so far, and repeat. Rules only
 take plans away, so the default method's bound still holds. The `lagrangian` bound also takes in any limits on
-the dates of single jobs.
+the dates of single jobs, and so does the branch and price of `discretisation`. If its plan meets the other rules too,
+the gap closes.
 
 Up to 16 independent jobs there is a proof, by variable fixing as in Baldacci, Christofides and Mingozzi (Mathematical
 Programming 115, 2008). `subset_dp` bounds every partition that holds group G by some u(G). The MIP gets the groups with
@@ -36,12 +37,13 @@ from optmaint.models.grouping.formulation import (
 from optmaint.models.grouping.methods.best_dates import best_dates
 from optmaint.models.grouping.methods.columns import columns_around, columns_at, most_loss
 from optmaint.models.grouping.methods.costs import JobCosts
+from optmaint.models.grouping.methods.discretisation.search import branch_and_price, is_within_reach
 from optmaint.models.grouping.methods.groups import DateLimits, Groups, Partition
 from optmaint.models.grouping.methods.lagrangian.bound import lagrangian_bound
 from optmaint.models.grouping.methods.lagrangian.shortest_paths import ShortestPaths
 from optmaint.models.grouping.methods.local_search import FINAL_PRECISION, Schedule
 from optmaint.models.grouping.methods.outcome import outcome_of
-from optmaint.models.grouping.methods.partition import MOST_ENUMERATED, best_partition
+from optmaint.models.grouping.methods.partition import MOST_ENUMERATED, good_partition
 from optmaint.models.grouping.methods.set_partitioning import MOST_JOBS_WITH_EVERY_GROUP, every_job_alone
 from optmaint.models.grouping.methods.subset_dp import bounds_with_each_group, every_group
 from optmaint.solvers.algorithms.incumbent import Incumbent
@@ -69,7 +71,7 @@ def solve_with_side_constraints(
     search = _Search(JobCosts(plant), extended, as_form, run)
     can_prove = not plant.groups_interact and plant.size <= MOST_ENUMERATED and search.limits is not None
     if not can_prove or plant.size > MOST_JOBS_WITH_EVERY_GROUP:
-        search.sample_columns(run.part(0.4 if can_prove else 1.0))
+        search.sample_columns(run.part(0.4 if can_prove else 1.0), can_prove=can_prove)
     if can_prove and not search.best.closed and (last := search.prove()) and last.proof == "infeasible":
         return last.outcome(None)
 
@@ -98,11 +100,11 @@ class _Search:
         self.best = Incumbent[_Found](run, "maximise")
         self.best.tighten(costs.trivial_bound)
 
-    def sample_columns(self, run: Run) -> None:
-        """The matheuristic."""
+    def sample_columns(self, run: Run, *, can_prove: bool) -> None:
+        """The matheuristic. Unless `prove` is to follow, its first plan starts a branch and price."""
         costs, best = self._costs, self.best
         rng = np.random.default_rng(run.seed)
-        unconstrained = best_partition(costs, run.part(0.3))
+        unconstrained = good_partition(costs, run.part(0.3))
         best.tighten(unconstrained.bound)
         plans = [unconstrained, every_job_alone(costs, self._known_limits)]
         if self._known_limits.early.any() or np.isfinite(self._known_limits.late).any():
@@ -110,6 +112,7 @@ class _Search:
             if bound > -most_loss(costs, [unconstrained]):  # else the limits may leave no plan, and it means nothing
                 best.tighten(bound)
             plans.append(self._retimed(unconstrained, run))
+        can_branch = not can_prove and is_within_reach(costs.plant)
         failures = 0
         while failures < PATIENCE and not (run.expired or best.closed):
             before = best.value
@@ -118,6 +121,9 @@ class _Search:
             failures = 0 if best.value - _REAL_GAIN * abs(best.value) > before else failures + 1
             if best.plan is not None:
                 plans = [best.plan.partition, self._retimed(best.plan.partition, run)]
+                if can_branch and not best.closed:
+                    plans.insert(0, self._within_limits(best.plan.partition, run.part(0.7)))
+                    can_branch, failures = False, 0
 
     def prove(self) -> Solution | None:
         """Solve over the groups that could be in a better plan. Returns the MIP's end if no group was left out."""
@@ -165,6 +171,17 @@ class _Search:
     def _rebuild(self, columns: Columns, most_penalty: float) -> None:
         model = set_partitioning_model(self._costs.plant, columns, most_penalty)
         self._extended.rebuild(self._as_form(model, SOME_COLUMNS_ONLY))
+
+    def _within_limits(self, start: Partition, run: Run) -> Partition:
+        """The best plan, were the limits the only rules. Its bound holds under the other rules too."""
+
+        def hear_bound(_seconds: float, _best: float | None, bound: float | None) -> None:
+            self.best.tighten(np.inf if bound is None else bound)
+
+        start = dataclasses.replace(start, bound=self.best.bound)
+        # Half the gap is left for the MIP, which may stop short of this plan.
+        run = dataclasses.replace(run, gap=run.gap / 2, progress=hear_bound)
+        return branch_and_price(self._costs, start, run, self._known_limits)
 
     def _retimed(self, plan: Partition, run: Run) -> Partition:
         """The same groups at their best dates, were the limits the only rules. The next MIP takes what it can."""

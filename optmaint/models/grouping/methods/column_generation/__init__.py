@@ -1,1 +1,4 @@
-"""Column generation: `search` has the loop and the bound, `master` the LP, and `pricing` the subproblem."""
+"""Column generation: `search` has the loop and the bound, `master` the LP, `pricing` the subproblem.
+
+`branching` makes a branch and price of it.
+"""

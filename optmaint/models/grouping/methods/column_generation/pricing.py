@@ -89,7 +89,7 @@ class Slots:
         downtime: What a group costs if it stops the system; shape (slots,).
     """
 
-    plant: Plant
+    costs: JobCosts
     dates: np.ndarray
     durations: np.ndarray
     gain: np.ndarray
@@ -115,7 +115,7 @@ class Slots:
         gain = _net_gain(costs, _penalties(costs, dates), durations)
         until_start, until_end = _exposures(plant, dates, durations)
         downtime = plant.planned_rate * plant.opportunities.outside(dates, durations)
-        return cls(plant, dates, durations, gain, until_end - until_start, downtime)
+        return cls(costs, dates, durations, gain, until_end - until_start, downtime)
 
     @classmethod
     def relaxing(cls, costs: JobCosts, boxes: Boxes, durations: np.ndarray) -> "Slots":
@@ -128,36 +128,73 @@ class Slots:
         gain = _net_gain(costs, _lines_below_penalties(costs, points), longest)
         exposure = _lines_below_exposures(plant, points, durations[boxes.shortest])
         downtime = plant.planned_rate * plant.opportunities.outside(dates, shortest)
-        return cls(plant, dates, longest, gain, exposure, downtime)
+        return cls(costs, dates, longest, gain, exposure, downtime)
 
     def best_columns(self, duals: np.ndarray, above: float = np.inf) -> Columns:
         """Solve the pricing problem in each slot, and return the groups whose reduced cost is `above` that much.
 
         A slot offers its best group that stops the system, and its best that does not.
+
+        Where a group that gains goes against a pair of the node, its case is solved again as two. To keep the jobs
+        apart, one or the other is barred. To keep them together, both are barred or else both get a bonus, which is
+        charged to the case: a group with both is worth what it was, and any other less than nothing.
         """
-        plant = self.plant
         job_values = self.gain - duals[:, None]
+        slots, charges = np.arange(len(self.dates)), np.zeros(len(self.dates))
+        if not len(self.costs.pairs):
+            return self._best_in_cases(job_values, slots, charges, above)[0]
+
+        reduced_costs = np.full(len(slots), -np.inf)
+        members, their_slots = [np.zeros((0, len(duals)), dtype=bool)], [slots[:0]]
+        while len(slots):
+            found, values = self._best_in_cases(job_values, slots, charges, 0.0)
+            group, pair = np.nonzero(self.costs.broken_pairs(found.members))
+            again, first_entry = np.unique(found.slot[group], return_index=True)
+            is_solved = ~np.isin(np.arange(len(slots)), again)
+            np.maximum.at(reduced_costs, slots[is_solved], found.reduced_costs[is_solved])
+            wanted = is_solved[found.slot] & (values > above)
+            members.append(found.members[wanted])
+            their_slots.append(slots[found.slot[wanted]])
+
+            first, second, together = self.costs.pairs[pair[first_entry]].T
+            bonus = together * (2 * found.reduced_costs[again] + self.costs.money)
+            case = np.arange(len(again))
+            one, other = job_values[:, again], job_values[:, again]
+            one[first, case] = BARRED
+            one[second, case] = np.where(together, BARRED, one[second, case])
+            other[first, case] += bonus
+            other[second, case] = np.where(together, other[second, case] + bonus, BARRED)
+            job_values, slots = np.hstack([one, other]), np.tile(slots[again], 2)
+            charges = np.append(charges[again], charges[again] + 2 * bonus)
+        return Columns(reduced_costs, np.vstack(members), np.concatenate(their_slots))
+
+    def _best_in_cases(
+        self, job_values: np.ndarray, slots: np.ndarray, charges: np.ndarray, above: float
+    ) -> tuple[Columns, np.ndarray]:
+        """The columns by case, and the reduced cost of each. A case is a slot with its own values and charge."""
+        plant = self.costs.plant
         # A group holds at most one job of a component, so each component is worth its best job.
-        values = np.full(self.exposure.shape, BARRED)
+        values = np.full((len(plant.names), len(slots)), BARRED)
         first_jobs = np.flatnonzero(~plant.later)
         best_jobs = np.maximum.reduceat(job_values, first_jobs) if plant.repeats else job_values
         values[plant.component[first_jobs]] = best_jobs
 
-        stops = BestStops(plant.structure, values, self.exposure)
-        system_down = stops.value[DOWN] - self.downtime - plant.setup_cost
-        system_up = stops.value[CRITICAL] - plant.setup_cost
+        stops = BestStops(plant.structure, values, self.exposure[:, slots])
+        system_down = stops.value[DOWN] - self.downtime[slots] - plant.setup_cost - charges
+        system_up = stops.value[CRITICAL] - plant.setup_cost - charges
         reduced_costs = np.maximum(system_down, system_up)
-        down_slots = np.flatnonzero(system_down > above)
-        up_slots = np.flatnonzero(system_up > above)
-        slots = np.append(down_slots, up_slots)
-        if not len(slots):
-            return Columns(reduced_costs, np.zeros((0, plant.size), dtype=bool), slots)
+        down_cases = np.flatnonzero(system_down > above)
+        up_cases = np.flatnonzero(system_up > above)
+        cases = np.append(down_cases, up_cases)
+        of_groups = np.append(system_down[down_cases], system_up[up_cases])
+        if not len(cases):
+            return Columns(reduced_costs, np.zeros((0, plant.size), dtype=bool), cases), of_groups
 
-        stopped = np.hstack([stops.stopped(DOWN, down_slots), stops.stopped(CRITICAL, up_slots)])
-        is_best_job = job_values[:, slots] == values[:, slots][plant.component]
+        stopped = np.hstack([stops.stopped(DOWN, down_cases), stops.stopped(CRITICAL, up_cases)])
+        is_best_job = job_values[:, cases] == values[:, cases][plant.component]
         members = stopped[plant.component] & is_best_job
         members[1:] &= ~(members[:-1] & plant.later[1:, None])  # of two jobs that tie, the earlier
-        return Columns(reduced_costs, members.T, slots)
+        return Columns(reduced_costs, members.T, cases), of_groups
 
 
 def distinct_slots(dates: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

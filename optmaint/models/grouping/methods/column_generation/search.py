@@ -6,10 +6,12 @@ job once and has at most n groups, so its saving is
     sum(y) + the sum of its groups' reduced costs  <=  sum(y) + n * r.
 
 This Lagrangian bound holds however wrong the duals are; `pricing` proves r. At the LP's optimum r is 0. Plans come from
-rounding the LP and from diving. There is no branching, so an integrality gap stays open.
+rounding the LP and from diving. `branching` closes the gap that is left.
 """
 
+import copy
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +44,22 @@ _LIFT_OVERSHOOT = 1.2
 """A lift goes a little further than the known slots call for, since others may be better."""
 
 
+class Solved(NamedTuple):
+    """What a relaxation ended with, for the nodes below it.
+
+    Attributes:
+        members, savings, weights: The master's columns; shape (groups, jobs), and (groups,).
+        duals: Shape (jobs,).
+        slots: Their dates and durations.
+    """
+
+    members: np.ndarray
+    savings: np.ndarray
+    weights: np.ndarray
+    duals: np.ndarray
+    slots: tuple[np.ndarray, np.ndarray]
+
+
 class ColumnGeneration:
     """One search for the best partition into independent groups. `best` always has a partition and a valid bound."""
 
@@ -54,6 +72,7 @@ class ColumnGeneration:
         self._incumbent.offer(self._partition, self._partition.saving)
         self._incumbent.tighten(min(self._partition.bound, known_bound))
         self._master = RestrictedMaster(self._jobs, costs.money)
+        self._parent: Solved | None = None
         self._duals = _first_duals(costs, self._partition)
         self._negligible = tolerances.ROUNDING * costs.money
         self._first_width = max(_FIRST_BOX_WIDTH * float(costs.gain.mean()), tolerances.SOLVER * costs.money)
@@ -66,14 +85,31 @@ class ColumnGeneration:
     @property
     def closed(self) -> bool:
         """Whether the bound proves the best partition."""
-        return self._run.closed(self._incumbent.value, self._incumbent.bound)
+        return self._incumbent.closed or self._run.closed(self._incumbent.value, self._incumbent.bound)
+
+    @property
+    def solved(self) -> Solved:
+        """The state after `solve_relaxation`."""
+        master = self._master
+        slots = self._slots.dates, self._slots.durations
+        return Solved(master.members, master.savings, master.weights, self._duals, slots)
+
+    def node(self, costs: JobCosts, parent: Solved, best: Partition, run: Run) -> "ColumnGeneration":
+        """A search under the pairs of `costs`. Its bound, at first that of `best`, holds only for those plans."""
+        node = copy.copy(self)
+        node.costs, node._run, node._partition = costs, run, best
+        node._incumbent = Incumbent[Partition](run, "maximise")
+        node._incumbent.offer(best, best.saving)
+        node._incumbent.tighten(best.bound)
+        node._master = RestrictedMaster(self._jobs, costs.money)
+        node._parent, node._duals = parent, parent.duals
+        return node
 
     def solve_relaxation(self, run: Run) -> None:
         """Solve the LP over the present slots, round it, bound all other slots, and repeat more finely."""
         if run.expired:
             return
-        self._slots = Slots.first(self.costs)
-        self._add_columns(Groups.of(self.costs, self._partition.groups).members, self._partition.dates, -np.inf)
+        self._first_columns()
         width = self._first_width
         tolerance = width / 4
         last_state = None
@@ -116,19 +152,22 @@ class ColumnGeneration:
             self._round()
         self._duals = root_duals
 
-    def candidates(self, most: int) -> list[np.ndarray]:
-        """The groups of the best partition first, then those of the greatest reduced cost, then the lone jobs."""
-        order = np.argsort(-self._master.reduced_costs(self._duals), kind="stable")[:most]
-        promising = map(np.flatnonzero, self._master.members[order])
-        lone_jobs = np.arange(self._jobs)[:, None]
-        groups = [*self._partition.groups, *promising, *lone_jobs]
-        return list({jobs.tobytes(): jobs for jobs in groups}.values())
-
     def offer(self, groups: list[np.ndarray]) -> None:
         """Date a partition, and keep it if it is the best so far."""
         found = dated_partition(self.costs, groups, self._run)
         if self._incumbent.offer(found, found.saving):
             self._partition = found
+
+    def _first_columns(self) -> None:
+        """The root starts from its plan, and any other node from what it may keep of its parent's."""
+        costs, parent = self.costs, self._parent
+        if parent is None:
+            self._slots = Slots.first(costs)
+            self._add_columns(Groups.of(costs, self._partition.groups).members, self._partition.dates, -np.inf)
+            return
+        kept = ~costs.broken_pairs(parent.members).any(axis=1)
+        self._master.add(parent.members[kept], parent.savings[kept])
+        self._slots = Slots.at(costs, *parent.slots)
 
     def _boxstep(self, width: float, tolerance: float, run: Run, fixed_jobs: np.ndarray | bool = False) -> bool:
         """Add columns and move the box, until no slot offers a column and the box does not bind. False if cut short."""

@@ -52,8 +52,11 @@ class LagrangianBound(NamedTuple):
     multipliers: np.ndarray | None = None
 
 
-def lagrangian_bound(costs: JobCosts, paths: ShortestPaths, run: Run) -> LagrangianBound:
-    """The bound is infinite if the plant is too large, or the run has expired."""
+def lagrangian_bound(costs: JobCosts, paths: ShortestPaths, run: Run, effort: float = 1.0) -> LagrangianBound:
+    """The bound is infinite if the plant is too large, or the run has expired.
+
+    `effort` multiplies the iterations, which then also cool further.
+    """
     if Separation.size(costs.plant, paths.dates) > _MOST_ENTRIES or run.expired:
         return LagrangianBound(np.inf)
     ascent = _Ascent(costs, paths)
@@ -61,13 +64,15 @@ def lagrangian_bound(costs: JobCosts, paths: ShortestPaths, run: Run) -> Lagrang
     progress = 0.0
     iterations = 0
     while progress < 1:
-        ascent.step(_annealed(_STEP, progress), _annealed(_TEMPERATURE, progress))
+        cooler = effort ** (-progress / 2)
+        ascent.step(cooler * _annealed(_STEP, progress), cooler * _annealed(_TEMPERATURE, progress))
         iterations += 1
         seconds_each = (run.seconds - began) / iterations
         remaining = run.remaining
         if remaining <= (_REPAIRS + 2) * seconds_each:
             break
-        progress += max(1 / ITERATIONS, (1 - progress) * seconds_each / remaining)  # short of time, it cools faster
+        # Short of time, it cools faster.
+        progress += max(1 / (effort * ITERATIONS), (1 - progress) * seconds_each / remaining)
     for _ in range(_REPAIRS):
         if not run.expired:
             ascent.repair()

@@ -41,6 +41,7 @@ class ShortestPaths:
     """The grid, and the penalties on it. Arrays have a row for each component that has jobs.
 
     With `limits`, a job may only take the dates of the grid to which one within its limits could be rounded.
+    `fineness` multiplies the number of dates.
 
     Attributes:
         dates: Evenly spaced from 0. The last stands for all later ones too; shape (dates,).
@@ -50,7 +51,7 @@ class ShortestPaths:
         next_penalty: That of a later job, by the steps since the job before; shape (rows, dates).
     """
 
-    def __init__(self, costs: JobCosts, limits: DateLimits | None = None) -> None:
+    def __init__(self, costs: JobCosts, limits: DateLimits | None = None, fineness: float = 1.0) -> None:
         plant = costs.plant
         self.first_job = np.flatnonzero(~plant.later)
         self.component = plant.component[self.first_job]
@@ -60,7 +61,8 @@ class ShortestPaths:
 
         interval = np.median(plant.interval[plant.component])
         end = costs.latest_date() + _GRID_OVERHANG * interval
-        self.dates = np.linspace(0, end, int(np.clip(_DATES_AN_INTERVAL * end / interval, _FEWEST_DATES, _MOST_DATES)))
+        count = np.clip(_DATES_AN_INTERVAL * end / interval, _FEWEST_DATES, _MOST_DATES)
+        self.dates = np.linspace(0, end, int(fineness * count))
         half_steps = np.arange(2 * len(self.dates) + 1) * self.dates[1] / 2
         self.first_penalty = _lowered_penalties(costs, self.first_job, half_steps - plant.due[self.first_job, None])
         second_job = self.first_job + (self.job_counts > 1)
