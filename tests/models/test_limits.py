@@ -1,5 +1,7 @@
 """Past a kind's limits a problem is refused by its field, and within them nothing grows as the square."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from optmaint.models import problem_class
 from optmaint.models.age_replacement import arrays as age_arrays
 from optmaint.models.age_replacement import problem as age_problem
 from optmaint.models.location import data as location_data
+from optmaint.models.location.methods.lagrangian_bound import relax
 from optmaint.models.location.methods.plain_rules import centres_of_gravity
 from optmaint.models.reorder import policies
 from optmaint.models.rota.methods.first_fit import first_fit
@@ -126,6 +129,29 @@ def test_a_large_rota_has_a_good_plan_before_any_solver_runs():
     result = problem.evaluate(calendar.plan(first_fit(calendar, levelled=True)))
     assert result.status == "feasible"
     assert result.objective < 1.01 * _counting_bound(calendar)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_bound_for_many_depots_holds_for_every_choice_of_a_few(seed):
+    rng = np.random.default_rng(seed)
+    money = rng.choice([1e-6, 1, 1e9])
+    network = problem_class("location")(
+        points=[
+            {"point": at, "x": rng.integers(6), "y": rng.integers(6), "demand": rng.integers(4)} for at in range(9)
+        ],
+        candidates=[
+            {"site": at, "x": rng.integers(6), "y": at, "fixed_cost": money * rng.integers(9), "open": at < seed % 2}
+            for at in range(6)
+        ],
+        transport_cost=money,
+        max_sites=rng.integers(2, 7),
+        max_distance=rng.choice([6, 10]),
+    )._network
+    cost = np.where(network.usable, network.service_cost, np.inf)
+    choices = (list(sites) for size in range(network.max_sites) for sites in itertools.combinations(range(6), size + 1))
+    allowed = (sites for sites in choices if 0 in sites or not network.must_open[0])
+    least = min(network.fixed_cost[sites].sum() + cost[:, sites].min(axis=1).sum() for sites in allowed)
+    assert 0.9 * least <= relax(network, Run(time_limit=np.inf))[0] <= least
 
 
 def test_each_centre_of_gravity_is_the_weighted_mean_of_its_neighbours():

@@ -13,8 +13,12 @@ from optmaint import family as om
 from optmaint.models.location.arrays import Network
 from optmaint.models.location.evaluation import evaluate_service
 from optmaint.models.location.methods.infeasibility import obstacle, regional_shortage
+from optmaint.models.location.methods.lagrangian_bound import relax
 from optmaint.models.location.methods.plain_rules import nearest_sites
 
+_MANY_PAIRS = 50_000
+"""With more, even the first LP may outlast the time limit, so a Lagrangian bound and its plan come before it."""
+_RELAXATION_SHARE = 0.3
 _RESERVE = 1e-5
 """A share of each capacity that no solver's tolerance can use up."""
 
@@ -32,9 +36,16 @@ def solve_by_milp(network: Network, run: om.Run) -> om.Outcome:
         return not found.failed_checks
 
     offer(*nearest_sites(network))
+    if network.usable.sum() > _MANY_PAIRS:
+        bound, good_sites = relax(network, run.part(_RELAXATION_SHARE))
+        best.tighten(bound)
+        if good_sites is not None:
+            offer(*nearest_sites(network, good_sites))
+        if best.closed or run.expired:
+            return om.Outcome(best.plan, best.bound)
     count = len(network.sites)
     answer = om.solve_program(
-        _program(network, 1.0), run, run.profile, watcher=lambda _, bound: run.report(bound=bound)
+        _program(network, 1.0), run, run.profile, watcher=lambda _, bound: run.report(bound=max(bound, best.bound))
     )
     if answer.ending == "infeasible" and best.plan is None:
         sites = "sites" if network.max_sites is None else f"at most {om.counted(network.max_sites, 'site')}"
@@ -45,7 +56,7 @@ def solve_by_milp(network: Network, run: om.Run) -> om.Outcome:
         point = om.solve_program(_program(network, 1 - _RESERVE), run.part(), run.profile).point
         if point is not None:
             offer(*network.service(*np.split(point, [count])))
-    return om.Outcome(best.plan, None if answer.ending == "infeasible" else answer.bound)
+    return om.Outcome(best.plan, None if answer.ending == "infeasible" else max(answer.bound, best.bound))
 
 
 def _program(network: Network, capacity_share: float) -> om.Program:

@@ -27,14 +27,15 @@ def centres_of_gravity(plane: Plane) -> np.ndarray:
     return np.asarray(np.clip(middle + offsets, plane.low, plane.high))
 
 
-def nearest_sites(network: Network) -> tuple[np.ndarray, np.ndarray]:
+def nearest_sites(network: Network, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The open sites and the shares, if each point goes to the nearest site with room, the largest points first.
 
-    Under `max_sites`, the sites are those that are nearest to the most demand.
+    The sites are those with the indices `among`. By default they are all, or under `max_sites` those that are
+    nearest to the most demand.
     """
     distance = np.where(network.usable, network.distance, np.inf)
     nearby = np.bincount(distance.argmin(axis=1), network.demand, len(network.sites))
-    chosen = np.lexsort((-nearby, ~network.must_open))[: network.max_sites]
+    chosen = np.lexsort((-nearby, ~network.must_open))[: network.max_sites] if among is None else among
     room = network.capacity.copy()
     shares = np.zeros(distance.shape)
     for point in np.argsort(-network.demand, kind="stable"):
