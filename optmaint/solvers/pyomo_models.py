@@ -27,7 +27,7 @@ from optmaint.solvers.callbacks.search import Search
 from optmaint.solvers.callbacks.solution import Solution as Solution
 
 BUILDING_SHARE = 0.3
-"""The share of the time in which a Pyomo model must be built. Passing it on takes twice that, and cannot be stopped."""
+"""The share of the time in which a Pyomo model must be built. Passing it on takes as long, and cannot be stopped."""
 _OPEN_END_DISTANCES = (1e-8, 1e-4)
 """How far from 0 a positive variable is held, as shares of its usual size: the first that works is taken."""
 

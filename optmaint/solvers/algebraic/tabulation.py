@@ -120,9 +120,15 @@ def _is_harmless(program: "Program", column: int) -> bool:
     return bool(broken.sum() <= 1 and program.cost[column] <= 0)
 
 
-def _tables(model: Model) -> Iterator[Model]:
-    for block in model.block_data_objects(active=True):
-        yield from getattr(block, _TABLES, {}).values()
+def _tables(block: Model) -> Iterator[Model]:
+    """Those of a block and of the active blocks in it. The tables themselves, which may be many, are not searched."""
+    import pyomo.environ as pyo
+
+    if hasattr(block, _TABLES):
+        yield from getattr(block, _TABLES).values()
+        return
+    for inner in block.component_data_objects(pyo.Block, active=True, descend_into=False):
+        yield from _tables(inner)
 
 
 def _range_of(variable: Variable, owner: str) -> range:

@@ -60,10 +60,11 @@ class ModelView:
     ) -> None:
         if not model.is_constructed():
             raise InputError("the model is abstract; pass model.create_instance(...)")
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        components = list(model.component_objects(active=True))
+        stated = (item for component in components if component.ctype is pyo.Objective for item in component.values())
+        objectives = list(_by_id(item for item in stated if item.active).values())
         if len(objectives) > 1:
             raise InputError(f"the model has several active objectives: {listing(item.name for item in objectives)}")
-        components = list(model.component_objects(active=True))
         for component in components:
             if component.ctype.__name__ in ("Disjunction", "LogicalConstraint", "Complementarity"):
                 raise InputError("must be transformed into algebraic constraints first", (component.name,))
@@ -285,15 +286,15 @@ class ModelView:
         return columns
 
 
-def _by_id(variables: Iterable[Variable]) -> dict[int, Variable]:
-    return {id(variable): variable for variable in variables}
+def _by_id(components: Iterable[Expression]) -> dict[int, Expression]:
+    return {id(component): component for component in components}
 
 
 def _box(variables: Sequence[Variable]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each variable's `_range`, and whether it is an integer."""
     # Pyomo is slow to work a range out, and most variables have the very same domain and bounds as many others.
     seen: dict[object, int] = {}
-    ranges = []
+    ranges: list[tuple[float, float, bool]] = []
     which = []
     for item in variables:
         key = id(item) if item.fixed else (id(item.domain), id(item._lb), id(item._ub))

@@ -118,7 +118,9 @@ def solve_form(problem: Problem, extended: Extended, run: Run) -> Outcome:
     fallback = _Snapshot(model) if plans else None
     # The search would pass a sampled bound on as a certain one.
     known_bound = None if scope.lets_in or scope.objective or free.confidence is not None else free.bound
-    solution = solve_model(model, extended.constraints, run.part(_MODEL_SHARE), bound=known_bound)
+    solution = Solution()
+    if not run.expired:  # reading a large model takes seconds, and cannot be stopped
+        solution = solve_model(model, extended.constraints, run.part(_MODEL_SHARE), bound=known_bound)
     outcome = _outcome_of(problem, model, solution)
     if scope.leaves_out or scope.objective:
         outcome.bound = None
