@@ -165,7 +165,7 @@ def tables():
         "tabulate: 100 subsystems, five seeds",
         f"all optimal, {duration(solving)}, after {duration(building)} to build",
         f"SciPy's HiGHS: {duration(baseline)}",
-        baseline / solving,
+        baseline / (building + solving),
     )
 
 
