@@ -54,7 +54,7 @@ def beside_tangents(name, tree, limits):
 
 
 def measure():
-    om.solve(om.load("example:cooling-skid"))  # which loads the compiled code
+    om.solve(with_upgrades("das9201", target=0.0025))  # loads the compiled code, which a small system does without
     for tree, count, target in (("das9201", 100, 0.0025), ("isp9603", 91, 1.4e-4), ("das9208", 100, 7.1e-4)):
         name = f"{tree}, {count} events to upgrade"
         yield beside_tangents(name, tree, {"target": target})
