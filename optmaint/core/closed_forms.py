@@ -66,7 +66,7 @@ class Scaled(NamedTuple):
     def rvs(self, size: Size, random_state: np.random.Generator) -> np.ndarray:
         draw = self.standard.draw
         z = draw(random_state, size) if draw else self.standard.ppf(random_state.random(size))
-        return self.location + self.scale * z
+        return np.asarray(self.location + self.scale * z)
 
     def _standardised(self, x: ArrayLike) -> np.ndarray:
         return np.asarray((np.asarray(x, dtype=float) - self.location) / self.scale)

@@ -6,6 +6,7 @@ import inspect
 from importlib.metadata import EntryPoint, entry_points
 
 from optmaint.core.errors import InputError, listing, unknown
+from optmaint.core.imports import loading
 from optmaint.core.problem import Problem
 
 _KINDS = {
@@ -58,7 +59,8 @@ def problem_class(kind: str) -> type[Problem]:
     if kind not in _KINDS:
         return _load(_installed()[kind])
     folder, name = _KINDS[kind].split(".")
-    found: type[Problem] = getattr(importlib.import_module(f"{__name__}.{folder}"), name)
+    with loading():  # in turn, since kinds enter SciPy at different modules
+        found: type[Problem] = getattr(importlib.import_module(f"{__name__}.{folder}"), name)
     return found
 
 

@@ -89,3 +89,13 @@ def test_compiling_is_taken_off_once_with_the_imports_in_it(clock):
             __import__("slow")
             clock.now += 2
     assert (clock.now, run.seconds) == (10, 1)
+
+
+def test_threads_may_each_be_the_first_to_load_a_kind():
+    done = python("""
+from concurrent.futures import ThreadPoolExecutor
+import optmaint as om
+names = ["shocks-discounted", "water-pipes", "wear-threshold", "fleet-25", "hua-na-october", "three-dams", "feedwater"]
+print(len({problem.kind for problem in ThreadPoolExecutor(7).map(om.load, [f"example:{name}" for name in names])}))
+""")
+    assert done.stdout.split() == ["7"], done.stderr

@@ -228,6 +228,6 @@ def _next_targets(u: np.ndarray, normals: np.ndarray, gaps: np.ndarray, last: np
         targets[turned] = last[turned] + across[turned] * lengths[:, None]
 
     # On a plateau, or in the far half of a band, the way to the design point is back toward the centre.
-    flat = ~normals.any(axis=1)
+    flat = np.asarray(~normals.any(axis=1))
     behind = (gaps < _ON_LIMIT) & (flat | (offsets < 0))
     return np.where(behind[:, None], _RETREAT * u, np.where(flat[:, None], u, targets))

@@ -211,7 +211,7 @@ class SingleState(LimitStates):
     def at(self, u: np.ndarray) -> np.ndarray:
         """The margin at points."""
         values = self.function(self.space.values(u))
-        return values - self.level if self.sign > 0 else self.level - values
+        return np.asarray(values - self.level if self.sign > 0 else self.level - values)
 
     def _margins(self, xs: np.ndarray, u: np.ndarray) -> np.ndarray:
         return self.at(u)[:, None]
