@@ -33,7 +33,11 @@ def dates_as_numbers(data: ProjectData) -> Iterator[InputWarning]:
     if data.start_date is None:
         return
     start = (data.start_date - _DAY_ZERO).days
-    tables = {"activities": data.activities, "projects": data.projects, "progress": data.progress}
+    tables: dict[str, Sequence[Data]] = {
+        "activities": data.activities,
+        "projects": data.projects,
+        "progress": data.progress,
+    }
     holders: list[tuple[Place, Data]] = [((), data)]
     holders += [((table, index), row) for table, rows in tables.items() for index, row in enumerate(rows)]
     times = (((*place, name), vars(holder).get(name)) for place, holder in holders for name in _TIMES)
