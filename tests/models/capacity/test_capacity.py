@@ -22,8 +22,9 @@ from optmaint.models.capacity.methods.resource_decomposition import (
     solve_resource,
 )
 from optmaint.models.capacity.methods.scaling import scaled_market
+from optmaint.models.capacity.methods.surrogate_dual import SurrogateDual
 from optmaint.models.capacity.methods.timing_branching import TimingTree
-from optmaint.models.capacity.methods.timing_search import TimingLP, opened_vintages
+from optmaint.models.capacity.methods.timing_search import BREAKPOINTS, TimingLP, opened_vintages
 from tests.models.capacity.cases import random_problem
 
 LINEAR, FIXED = om.load("example:computer-centre-linear"), om.load("example:computer-centre")
@@ -179,7 +180,7 @@ def test_a_branch_bounds_every_timing_within_it_at_any_prices_and_weights(seed):
     problem = problem.replace(owned=[Owned(resource="R0", amount=25, age=3)])
     market = scaled_market(Arrays(problem._inputs))
     arrays = market.arrays
-    programme = TimingLP(arrays, 0.7 * market.most_volume, market.limits.purchase)
+    programme = TimingLP(arrays, 0.7 * market.most_volume[..., None] * BREAKPOINTS, market.limits.purchase)
     required, allowed = np.zeros((2, 3), bool), np.ones((2, 3), bool)
     required[0, seed], allowed[1, 2 - seed] = True, False
     within = []
@@ -200,6 +201,14 @@ def test_a_branch_bounds_every_timing_within_it_at_any_prices_and_weights(seed):
     assert best.worth <= bound(best.prices, first_weights(market, best.prices)) <= lagrangian_bound(market, best.prices)
     assert best.worth <= bound(best.prices * rng.uniform(0.7, 1.3, (2, 3)), rng.uniform(0.1, 1, (2, 3)))
 
+    root = SurrogateDual(arrays, Surrogate(arrays, best.prices, first_weights(market, best.prices)), best.worth)
+    root.step(np.array([[True] * 3, [False] * 3]))
+    dual = root.restricted(0, seed, is_made=True).restricted(1, 2 - seed, is_made=False)
+    for _ in range(3):
+        dual.step(dual.best_timings())
+    dual.prove(Run())
+    assert best.worth <= dual.bound < root.bound
+
 
 def test_branching_on_the_timing_closes_a_gap_that_the_root_leaves():
     problem = random_problem(4, 7, 2, 3, fixed=True)
@@ -211,6 +220,7 @@ def test_branching_on_the_timing_closes_a_gap_that_the_root_leaves():
     tree.branch_and_bound()
     assert progress.worth <= best.bound
     assert best.objective <= progress.bound <= progress.worth * (1 + 5e-4)
+    assert progress.market.arrays.demand(progress.shadow_prices) == pytest.approx(progress.best.volume, rel=1e-5)
 
 
 @pytest.mark.parametrize(

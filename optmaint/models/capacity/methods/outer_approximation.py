@@ -23,7 +23,6 @@ from optmaint.models.capacity.methods.piecewise_linear import PiecewiseLinearRel
 from optmaint.models.capacity.methods.presolve import Market
 from optmaint.models.capacity.methods.progress import Progress, Solved
 from optmaint.models.capacity.methods.resource_decomposition import ResourceDecomposition
-from optmaint.models.capacity.methods.timing_branching import FINEST_GAP, TimingTree
 from optmaint.solvers.pyomo_models import solve_model
 
 _MOST_CHOICES_AT_ONCE = 40
@@ -49,10 +48,10 @@ def solve_by_outer_approximation(market: Market, run: Run) -> Solved:
     is_large = len(arrays.resource_names) > 1 and choices > _MOST_CHOICES_AT_ONCE
     has_timing_lp = (arrays.exponent == 1).all() and np.count_nonzero(arrays.exists) <= MOST_QP_LOADS
     if is_large and has_timing_lp and progress.has_time_to_build(market.limits):
+        from optmaint.models.capacity.methods.timing_branching import TimingTree  # it loads Numba
+
         tree = TimingTree(progress)
         tree.find_plan()
-        if run.gap < FINEST_GAP:  # the search will take all the time, and leave none for the shadow prices
-            _resize_purchases(progress, progress.best.bought)
         tree.branch_and_bound()
     elif not progress.finished:
         _solve_convex_relaxation(progress)

@@ -63,6 +63,10 @@ class Surrogate:
         self.intercepts = prices + self.curvature * self.needs
         self.constant = float((arrays.curvature * volume**2).sum() - (self.curvature * self.needs**2).sum()) / 2
 
+    def alone(self, resource: int) -> Arrays:
+        """One resource's own problem."""
+        return self.arrays.single_resource(resource, self.intercepts[resource], self.curvature[resource])
+
 
 def hessian_times(arrays: Arrays, change: np.ndarray, is_served: np.ndarray | bool = True) -> np.ndarray:
     """G times a change in prices. `is_served` may leave out some jobs in some periods."""
@@ -89,7 +93,7 @@ def solve_resource(
     Args:
         required, allowed: The periods in which it must pay its fixed charge, and in which it may buy.
     """
-    arrays = surrogate.arrays.single_resource(resource, surrogate.intercepts[resource], surrogate.curvature[resource])
+    arrays = surrogate.alone(resource)
     for_sale = arrays.vintage >= 1
     if allowed is not None:
         arrays.max_purchase[for_sale] = np.where(allowed, arrays.max_purchase[for_sale], 0.0)

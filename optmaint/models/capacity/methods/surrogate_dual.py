@@ -5,20 +5,29 @@ With needs n and curvatures b at q and w, that bound is
     S(q)  +  sum over resources of  max over its plans of  q @ load - b @ (load - n)^2 / 2 - cost.
 
 A bundle of known plans stands for each maximum, smoothed by log-sum-exp (Nesterov, Mathematical Programming 103, 2005).
-The result is minimised near the last q and w, where `timing_search` then adds more plans. All this gives an estimate
-only, which may be too low. The bound comes from solving the resources' MILPs at the end, and holds for any q and w.
+The result is minimised near the last q and w. There `timing_labels` ranks each resource's timings, and `timing_sizes`
+turns the best into more plans. Between them the two bound every timing, and so each maximum. The sum of those bounds
+holds for any q and w, so nothing rests on the bundles. Where the labels are loose, a MILP bounds the resource instead.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from optmaint.core.run import Run
-from optmaint.models.capacity.arrays import Decisions
+from optmaint.models.capacity.arrays import Arrays
 from optmaint.models.capacity.methods.presolve import Market
-from optmaint.models.capacity.methods.resource_decomposition import Surrogate, hessian_times
-from optmaint.models.capacity.methods.timing_search import Sized, TimingLP, climb, opened_vintages
+from optmaint.models.capacity.methods.resource_decomposition import (
+    FINEST_RESOURCE_GAP,
+    Surrogate,
+    hessian_times,
+    solve_resource,
+)
+from optmaint.models.capacity.methods.timing_labels import Ranking, rank_timings
+from optmaint.models.capacity.methods.timing_search import neighbours
+from optmaint.models.capacity.methods.timing_sizes import size_timings
 
 _SMOOTHING = 1e-5
 """The temperature of the log-sum-exp, as a share of the worth: a hundredth of the gaps that are in reach."""
@@ -32,6 +41,15 @@ _BUNDLE_SIZE = 1500
 """A resource's best plans at the last surrogate. Those behind them have no weight in the log-sum-exp."""
 _SHARED_TIMINGS = 10
 """The best timings of each resource are tried for all, since resources that serve the same jobs tend to agree."""
+_FEW_LABELS, _MOST_LABELS = 200, 10_000
+"""For each period. A few find good plans, and more are needed to show that there are no better ones."""
+_FEW_SIZED = 400
+_RESIZED, _VARIED = 100, 3
+"""Labels may rank a good timing low. So a step also sizes the bundle's best again, and the neighbours of the first."""
+_WIDEST_MARGIN = 3e-3
+"""As a share of the worth. Labels that overstate the best plan by more are too loose to rule out the other timings."""
+_SLACK, _MILP_SLACK = 0.05, 0.25
+"""The share of the gap that the timings left unsized may add to the bound; and the share that calls for a MILP."""
 
 
 class Restriction(NamedTuple):
@@ -59,56 +77,49 @@ class SurrogateDual:
     """The bundle method, for the plans within a restriction.
 
     Attributes:
+        bound: The least so far. In the arrays' money, as are the estimates and `worth`.
         surrogate: The one with the least estimate so far.
-        estimate: Its bound, if the local search has missed no better plan. In the arrays' money, as is `worth`.
-        model_estimate: The least that the bundles promise near the last surrogate.
-        starts: Each resource's best plan at `surrogate`.
+        estimate: What the bundles' best plans are worth there, and so the least that its bound could be.
+        model_estimate: The least that the bundles promise near it.
     """
 
-    def __init__(self, market: Market, surrogate: Surrogate, restriction: Restriction, worth: float) -> None:
-        arrays = self._arrays = market.arrays
-        self._market = market
+    def __init__(self, arrays: Arrays, surrogate: Surrogate, worth: float) -> None:
+        self._arrays = arrays
         self._worth = worth
-        self.restriction = restriction
+        for_sale = (arrays.max_purchase > 0)[arrays.vintage >= 1].reshape(-1, arrays.periods)
+        is_free = (arrays.fixed_price == 0)[arrays.vintage >= 1].reshape(-1, arrays.periods)
+        self._restriction = Restriction(for_sale & is_free, for_sale)
         self.surrogate = self._trial = surrogate
-        self.estimate = np.inf
+        self.bound = self.estimate = np.inf
         self.model_estimate = -np.inf
-        self.starts: list[Decisions] = []
-        self._programmes = []
-        for resource, need in enumerate(surrogate.needs):
-            alone = arrays.single_resource(resource, surrogate.intercepts[resource], surrogate.curvature[resource])
-            self._programmes.append(TimingLP(alone, need[None], alone.max_purchase))
+        self._widest_margins = np.full(arrays.periods, _WIDEST_MARGIN * worth)
         nothing = np.zeros((0, arrays.periods))
-        self._bundles = [_Bundle(nothing.astype(bool), nothing, np.zeros(0)) for _ in self._programmes]
+        self._bundles = [_Bundle(nothing.astype(bool), nothing, np.zeros(0)) for _ in arrays.resource_names]
 
-    def step(self, run: Run, timings: np.ndarray | None = None) -> None:
-        """Add plans at the trial surrogate, from these `timings` or the bundles' best, and move to the next trial."""
+    def step(self, timings: np.ndarray) -> None:
+        """Add plans at the trial surrogate, with these `timings` among them, and move to the next trial."""
         trial = self._trial
-        if timings is None:
-            timings = self.best_timings()
-        found = [self._search(resource, timings, run) for resource in range(len(self._bundles))]
-        best = [sized for sized in found if sized is not None]
-        if len(best) < len(found) or run.expired:
-            return
-        estimate = trial.constant + sum(float(worths.max()) for worths in self._worths(trial))
-        if estimate < self.estimate:
-            self.surrogate, self.estimate = trial, estimate
-            self.starts = [programme.decisions(sized) for programme, sized in zip(self._programmes, best, strict=True)]
-        self._trial = self._minimise()
-        self.model_estimate = self._trial.constant + sum(float(worths.max()) for worths in self._worths(self._trial))
+        bound = trial.constant
+        for resource, (required, allowed) in enumerate(zip(*self._restriction, strict=True)):
+            market = Market(trial.alone(resource))
+            ranking = rank_timings(market, required, allowed, _FEW_LABELS, self._widest_margins)
+            known = self._best_of(resource, _RESIZED)
+            varied = [neighbour for timing in known[:_VARIED] for neighbour in neighbours(timing)]
+            self._size(resource, market, np.vstack([timings, known, *varied]) & allowed | required)
+            bound += self._bound_on_ranked(resource, market, ranking, _FEW_SIZED)
+        self.bound = min(self.bound, bound)
+        self.surrogate = min(self.surrogate, trial, key=self._estimate)
+        self._move()
 
-    def correct(self, timings: np.ndarray, run: Run) -> None:
-        """Estimate the best surrogate again, with timings that the local search may have missed."""
-        self._trial, self.estimate = self.surrogate, np.inf
-        self.step(run, np.vstack([timings, self.best_timings()]))
+    def prove(self, run: Run) -> None:
+        """Bring the bound down to the estimate, or the estimate up to it."""
+        bounds = [self._prove_resource(resource, run) for resource in range(len(self._bundles))]
+        self.bound = min(self.bound, self.surrogate.constant + sum(bounds))
+        self._move()
 
     def best_timings(self) -> np.ndarray:
         """The best few of each bundle; shape (timings, periods)."""
-        chosen = []
-        for bundle, worths in zip(self._bundles, self._worths(self._trial), strict=True):
-            ranked = bundle.timings[np.argsort(-worths)]
-            first_seen = np.sort(np.unique(ranked, axis=0, return_index=True)[1])
-            chosen.append(ranked[first_seen[:_SHARED_TIMINGS]])
+        chosen = [self._best_of(resource, _SHARED_TIMINGS) for resource in range(len(self._bundles))]
         return np.unique(np.concatenate(chosen), axis=0)
 
     def purchase_shares(self) -> np.ndarray:
@@ -118,49 +129,66 @@ class SurrogateDual:
 
     def restricted(self, resource: int, period: int, *, is_made: bool) -> "SurrogateDual":
         """The method for the plans that make one more purchase, or that do not. It keeps the plans that still fit."""
-        required, allowed = (mask.copy() for mask in self.restriction)
+        required, allowed = (mask.copy() for mask in self._restriction)
         required[resource, period] = allowed[resource, period] = is_made
-        child = SurrogateDual(self._market, self._trial, Restriction(required, allowed), self._worth)
+        child = copy.copy(self)
+        child._restriction = Restriction(required, allowed)
         child._bundles = list(self._bundles)
         bundle = self._bundles[resource]
         child._bundles[resource] = bundle.take(bundle.timings[:, period] == is_made)
-        child._trial = child._minimise()
-        child.model_estimate = child._trial.constant + sum(float(own.max()) for own in child._worths(child._trial))
+        child._move()
+        child.surrogate = child._trial
         return child
 
-    def _search(self, resource: int, timings: np.ndarray, run: Run) -> Sized | None:
-        """Climb from the best of some timings. Every plan on the way joins the bundle."""
-        programme = self._programmes[resource]
-        intercept, curvature = self._trial.intercepts[resource], self._trial.curvature[resource]
-        programme.set_demand(intercept[None], curvature[None])
-        required, allowed = (mask[resource] for mask in self.restriction)
-        for_sale = programme.arrays.vintage >= 1
-        known: dict[bytes, Sized] = {}
+    def _prove_resource(self, resource: int, run: Run) -> float:
+        """A close bound on one resource's problem. A first ranking shows what margins the labels need."""
+        if run.expired:
+            return np.inf
+        market = Market(self.surrogate.alone(resource))
+        required, allowed = (mask[resource] for mask in self._restriction)
+        own_gap = max(self.estimate - self._worth, run.gap * self._worth) / len(self._bundles)
+        enough = self._worths(self.surrogate)[resource].max() + _SLACK * own_gap
+        ranking = rank_timings(market, required, allowed, _FEW_LABELS, self._widest_margins)
+        if enough < ranking.rest < enough + _WIDEST_MARGIN * self._worth:
+            ranking = rank_timings(market, required, allowed, _MOST_LABELS, ranking.if_bought - enough)
+        count = np.count_nonzero(ranking.bounds > max(enough, ranking.rest))
+        bound = self._bound_on_ranked(resource, market, ranking, max(int(count), 1))
+        if bound > self._worths(self.surrogate)[resource].max() + _MILP_SLACK * own_gap:
+            gap = max(_SLACK * own_gap * len(self._bundles) / self._worth, FINEST_RESOURCE_GAP)
+            part = run.part(1 / (len(self._bundles) - resource + 1), gap=gap)
+            relaxed = solve_resource(self.surrogate, resource, None, part, required=required, allowed=allowed)
+            bound = min(bound, relaxed.bound)
+            if relaxed.decisions is not None:
+                self._size(resource, market, (relaxed.decisions.bought[None, -len(allowed) :] > 0) | required)
+        return bound
 
-        def size(timing: np.ndarray) -> Sized | None:
-            timing = timing & allowed | required
-            if timing.tobytes() not in known:
-                if (sized := programme.size(opened_vintages(programme.arrays, timing), run)) is None:
-                    return None
-                known[timing.tobytes()] = sized
-            return known[timing.tobytes()]
+    def _best_of(self, resource: int, count: int) -> np.ndarray:
+        """The best timings in a bundle, each once; shape (timings, periods)."""
+        bundle, trial = self._bundles[resource], self._trial
+        ranked = bundle.timings[np.argsort(-bundle.worths(trial.intercepts[resource], trial.curvature[resource]))]
+        first_seen = np.unique(ranked.view(f"V{self._arrays.periods}"), return_index=True)[1]
+        return np.asarray(ranked[np.sort(first_seen)[:count]])
 
-        tried = [sized for sized in map(size, timings) if sized is not None]
-        if not tried:
-            return None
-        # Few moves change the number of purchases, so the best timing with another number is a second start.
-        tried.sort(key=lambda sized: -sized.worth)
-        unlike = [sized for sized in tried if sized.opened.sum() != tried[0].opened.sum()]
-        for start in (tried[0], *unlike[:1]):
-            climb(size, start.opened[for_sale])
-        old = self._bundles[resource]
-        bundle = _Bundle(
-            np.vstack([old.timings, *(sized.opened[for_sale] for sized in known.values())]),
-            np.vstack([old.loads, *(sized.volume for sized in known.values())]),
-            np.append(old.costs, [sized.cost for sized in known.values()]),
-        )
+    def _bound_on_ranked(self, resource: int, market: Market, ranking: Ranking, count: int) -> float:
+        """A bound on all timings. The first of a ranking are sized, and the others are left to their labels."""
+        sized = np.fmin(self._size(resource, market, ranking.timings[:count]), ranking.bounds[:count])
+        return float(max(sized.max(), *ranking.bounds[count : count + 1], ranking.rest))
+
+    def _size(self, resource: int, market: Market, timings: np.ndarray) -> np.ndarray:
+        """The timings' bounds. Their plans join the bundle."""
+        intercept, curvature = market.arrays.intercept[0], market.arrays.curvature[0]
+        bounds, loads = size_timings(market, timings)
+        new = _Bundle(timings, loads, loads @ intercept - loads**2 @ curvature / 2 - bounds)
+        bundle = _Bundle(*map(np.concatenate, zip(self._bundles[resource], new, strict=True)))
         self._bundles[resource] = bundle.take(np.argsort(-bundle.worths(intercept, curvature))[:_BUNDLE_SIZE])
-        return max(known.values(), key=lambda sized: sized.worth)
+        return bounds
+
+    def _move(self) -> None:
+        self._trial = self._minimise()
+        self.estimate, self.model_estimate = self._estimate(self.surrogate), self._estimate(self._trial)
+
+    def _estimate(self, surrogate: Surrogate) -> float:
+        return surrogate.constant + sum(float(worths.max()) for worths in self._worths(surrogate))
 
     def _worths(self, surrogate: Surrogate) -> list[np.ndarray]:
         """Of each plan in each bundle."""

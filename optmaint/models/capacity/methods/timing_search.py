@@ -15,7 +15,7 @@ from optmaint.core.run import Run
 from optmaint.models.capacity.arrays import Arrays, Decisions
 from optmaint.solvers.algorithms.master_lp import MasterLP
 
-_BREAKPOINTS = np.array([0, 0.4, 0.55, 0.65, 0.72, *np.geomspace(0.77, 1.27, 23), 1.35, 1.5, 2])
+BREAKPOINTS = np.array([0, 0.4, 0.55, 0.65, 0.72, *np.geomspace(0.77, 1.27, 23), 1.35, 1.5, 2])
 """Multiples of a likely volume. Steps of 2.3% understate a job's value by about 0.005%."""
 _DUAL_SIMPLEX = {"simplex_strategy": 1}
 """New bounds leave the last basis dual feasible."""
@@ -26,7 +26,6 @@ class Sized(NamedTuple):
 
     opened: np.ndarray  # which vintages pay their fixed charge; shape (vintages,)
     worth: float
-    cost: float  # all but the jobs' value
     volume: np.ndarray  # shape (jobs, periods)
     lives: np.ndarray  # the units of each life: a vintage with the period of its sale
     prices: np.ndarray  # shape (resources, periods)
@@ -36,12 +35,11 @@ class TimingLP:
     """The LP for any timing. A unit runs from its purchase to its sale, and is refunded for each period that it idles.
 
     Args:
-        likely_volume: Shape (jobs, periods).
+        edges: The breakpoints of each volume, rising from 0; shape (jobs, periods, breakpoints).
         most_bought: Shape (vintages,).
-        spread: Below 1, it draws the breakpoints closer around the likely volume.
     """
 
-    def __init__(self, arrays: Arrays, likely_volume: np.ndarray, most_bought: np.ndarray, spread: float = 1.0) -> None:
+    def __init__(self, arrays: Arrays, edges: np.ndarray, most_bought: np.ndarray) -> None:
         self.arrays = arrays
         self._most_bought = most_bought
         vintages, periods = arrays.exists.shape
@@ -60,9 +58,7 @@ class TimingLP:
         supply_row = arrays.resource[slot_vintage] * periods + slot_period
         supplies = _incidence(np.arange(slots), supply_row, (slots, self._supply_rows))
         of_vintage = _incidence(np.arange(len(sale)), self._vintage, (len(sale), vintages))
-        edges = likely_volume[..., None] * _BREAKPOINTS**spread
-        self._middles = (edges[..., 1:] + edges[..., :-1]) / 2  # shape (jobs, periods, pieces)
-        needs = sparse.kron(sparse.kron(arrays.uses, sparse.eye_array(periods)), np.ones((len(_BREAKPOINTS) - 1, 1)))
+        needs = sparse.kron(sparse.kron(arrays.uses, sparse.eye_array(periods)), np.ones((edges.shape[2] - 1, 1)))
         entries = sparse.block_array(
             [
                 [None, None, -sparse.eye_array(vintages)],  # bought
@@ -74,20 +70,17 @@ class TimingLP:
         )
         entries.eliminate_zeros()
         life_cost = running_cost - arrays.resale[self._vintage, sale]
-        self._costs = np.concatenate([arrays.unit_price, life_cost, -arrays.operating_cost[arrays.exists]])
+        costs = np.concatenate([arrays.unit_price, life_cost, -arrays.operating_cost[arrays.exists]])
         self._lives = slice(vintages, vintages + len(sale))
-        self._pieces = np.arange(len(self._costs), entries.shape[0])
+        self._pieces = np.arange(len(costs), entries.shape[0])
 
         zeros = np.zeros(self._supply_rows + slots)
         at_least, at_most = np.append(zeros - np.inf, arrays.owned), np.append(zeros, arrays.owned)
         self._lp = MasterLP(at_least, at_most, "maximise", options=_DUAL_SIMPLEX)
         high = np.concatenate([most_bought, np.full(len(sale) + slots, np.inf), np.diff(edges).ravel()])
-        self._lp.add_columns(np.append(-self._costs, np.zeros(len(self._pieces))), entries, 0.0, high)
-        self.set_demand(arrays.intercept, arrays.curvature)
-
-    def set_demand(self, intercept: np.ndarray, curvature: np.ndarray) -> None:
-        """Change the jobs' values. Both have shape (jobs, periods)."""
-        self._lp.set_costs(self._pieces, (intercept[..., None] - curvature[..., None] * self._middles).ravel())
+        middles = (edges[..., 1:] + edges[..., :-1]) / 2
+        slopes = arrays.intercept[..., None] - arrays.curvature[..., None] * middles
+        self._lp.add_columns(np.append(-costs, slopes), entries, 0.0, high)
 
     def size(self, opened: np.ndarray, run: Run) -> Sized | None:
         """The best quantities for a timing; None if the run expires. A vintage with no fixed charge is always open."""
@@ -96,11 +89,10 @@ class TimingLP:
         self._lp.set_bounds(np.arange(len(opened)), 0.0, most_bought)
         if (solution := self._lp.solve(run)) is None:
             return None
-        volume = solution.weights[self._pieces].reshape(self._middles.shape).sum(axis=2)
+        volume = solution.weights[self._pieces].reshape(*arrays.intercept.shape, -1).sum(axis=2)
         charges = float(arrays.fixed_price @ opened)
-        cost = float(self._costs @ solution.weights[: len(self._costs)]) + charges
         prices = solution.duals[: self._supply_rows].reshape(-1, arrays.periods)
-        return Sized(opened, solution.objective - charges, cost, volume, solution.weights[self._lives].copy(), prices)
+        return Sized(opened, solution.objective - charges, volume, solution.weights[self._lives].copy(), prices)
 
     def decisions(self, sized: Sized) -> Decisions:
         """As a tidy plan."""
@@ -124,7 +116,7 @@ def climb(size: Callable[[np.ndarray], Sized | None], timing: np.ndarray) -> Siz
     seen = {timing.tobytes()}
     while best is not None:
         centre = timing
-        for neighbour in _neighbours(centre):
+        for neighbour in neighbours(centre):
             if neighbour.tobytes() not in seen:
                 seen.add(neighbour.tobytes())
                 if (sized := size(neighbour)) is None:
@@ -136,7 +128,7 @@ def climb(size: Callable[[np.ndarray], Sized | None], timing: np.ndarray) -> Siz
     return best
 
 
-def _neighbours(timing: np.ndarray) -> Iterator[np.ndarray]:
+def neighbours(timing: np.ndarray) -> Iterator[np.ndarray]:
     """Add or drop a purchase; move one by a period, alone or with all that follow; split one; or merge two."""
     periods = np.arange(len(timing))
     purchases = np.flatnonzero(timing)
