@@ -137,7 +137,6 @@ class SurrogateDual:
         bundle = self._bundles[resource]
         child._bundles[resource] = bundle.take(bundle.timings[:, period] == is_made)
         child._move()
-        child.surrogate = child._trial
         return child
 
     def _prove_resource(self, resource: int, run: Run) -> float:
