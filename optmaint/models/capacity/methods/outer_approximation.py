@@ -23,6 +23,7 @@ from optmaint.models.capacity.methods.piecewise_linear import PiecewiseLinearRel
 from optmaint.models.capacity.methods.presolve import Market
 from optmaint.models.capacity.methods.progress import Progress, Solved
 from optmaint.models.capacity.methods.resource_decomposition import ResourceDecomposition
+from optmaint.models.capacity.methods.timing_branching import TimingTree
 from optmaint.solvers.pyomo_models import solve_model
 
 _MOST_CHOICES_AT_ONCE = 40
@@ -48,8 +49,6 @@ def solve_by_outer_approximation(market: Market, run: Run) -> Solved:
     is_large = len(arrays.resource_names) > 1 and choices > _MOST_CHOICES_AT_ONCE
     has_timing_lp = (arrays.exponent == 1).all() and np.count_nonzero(arrays.exists) <= MOST_QP_LOADS
     if is_large and has_timing_lp and progress.has_time_to_build(market.limits):
-        from optmaint.models.capacity.methods.timing_branching import TimingTree  # it loads Numba
-
         tree = TimingTree(progress)
         tree.find_plan()
         tree.branch_and_bound()

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optmaint.core.compiling import compiled_for
+from optmaint.core.compiling import inner_loop, loop
 from optmaint.models.capacity.methods.presolve import Market
 
 _MOST_LEADERS = 100
@@ -79,7 +79,8 @@ def rank_timings(
 
         most_held = arrays.owned[: k + 1] + np.append(most_bought[:k], 0)
         widest = max(widest_margins[period], 0.0)
-        leaders, margins = _margins(values, unit_worths, most_held, np.argsort(-values), widest, most_leaders)
+        find_margins = _margins.for_steps(unit_worths.size * most_leaders)
+        leaders, margins = find_margins(values, unit_worths, most_held, np.argsort(-values), widest, most_leaders)
         kept = np.argsort(margins)[: min(np.count_nonzero(margins <= widest), most_labels)]
         is_dropped = np.ones(len(values), dtype=bool)
         is_dropped[kept] = False
@@ -129,18 +130,19 @@ def _let(
     arrays = market.arrays
     intercept, curvature, cost = arrays.intercept[0], arrays.curvature[0], arrays.operating_cost[k]
     markup = intercept - curvature * others - cost
-    held = _holdings(
+    held = _holdings.for_steps(labels.unit_worths.size)(
         markup, curvature, price - arrays.resale[k], start, labels.starts, price - labels.unit_worths[:, k]
     )
     values, unit_worths = labels.values.copy(), labels.unit_worths.copy()
     vintages = len(arrays.owned) - arrays.periods + start + 1
     costs, resales = (np.ascontiguousarray(table[:vintages].T) for table in (arrays.operating_cost, arrays.resale))
     loads = np.minimum(held, most) + others
-    _step_back(values, unit_worths, start, labels.starts, loads, intercept, curvature, cost, costs, resales)
+    step_back = _step_back.for_steps(unit_worths.size * arrays.periods)
+    step_back(values, unit_worths, start, labels.starts, loads, intercept, curvature, cost, costs, resales)
     return values, unit_worths
 
 
-@compiled_for("void(f8[::1], f8[::1], f8[::1], i8, i8, f8)")
+@inner_loop
 def _hold_more(held: np.ndarray, markup: np.ndarray, slope: np.ndarray, start: int, end: int, net_cost: float) -> None:
     """Raise the holdings to the least common level at which a unit's rents from `start` to `end` are its net cost."""
     level = 0.0
@@ -162,7 +164,7 @@ def _hold_more(held: np.ndarray, markup: np.ndarray, slope: np.ndarray, start: i
         held[t] = max(held[t], level)
 
 
-@compiled_for("f8[:, ::1](f8[::1], f8[::1], f8[::1], i8, i8[::1], f8[::1])")
+@loop("f8[:, ::1](f8[::1], f8[::1], f8[::1], i8, i8[::1], f8[::1])")
 def _holdings(
     markup: np.ndarray, slope: np.ndarray, net_costs: np.ndarray, start: int, ends: np.ndarray, net_if_kept: np.ndarray
 ) -> np.ndarray:
@@ -185,7 +187,7 @@ def _holdings(
     return held
 
 
-@compiled_for("void(f8[::1], f8[:, ::1], i8, i8[::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1])")
+@loop("void(f8[::1], f8[:, ::1], i8, i8[::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1])")
 def _step_back(
     values: np.ndarray,
     unit_worths: np.ndarray,
@@ -208,7 +210,7 @@ def _step_back(
                 worths[k] = max(resales[t, k], worths[k] + max(price - costs[t, k], 0.0))
 
 
-@compiled_for("Tuple((i8[::1], f8[::1]))(f8[::1], f8[:, ::1], f8[::1], i8[::1], f8, i8)")
+@loop("Tuple((i8[::1], f8[::1]))(f8[::1], f8[:, ::1], f8[::1], i8[::1], f8, i8)")
 def _margins(
     values: np.ndarray, unit_worths: np.ndarray, most_held: np.ndarray, order: np.ndarray, enough: float, most: int
 ) -> tuple[np.ndarray, np.ndarray]:

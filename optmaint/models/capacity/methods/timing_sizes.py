@@ -10,7 +10,7 @@ for sale. That holds at any prices, so it does not rest on the method's converge
 
 import numpy as np
 
-from optmaint.core.compiling import compiled_for
+from optmaint.core.compiling import inner_loop, loop
 from optmaint.models.capacity.methods.presolve import Market
 
 _PENALTY, _RIDGE = 1e4, 1e-9
@@ -42,11 +42,12 @@ def size_timings(market: Market, timings: np.ndarray) -> tuple[np.ndarray, np.nd
     curvature = np.append(arrays.curvature, np.full(is_capped.sum(), steep))
     has_lot = np.hstack([np.ones((len(timings), len(owned)), dtype=bool), timings])
     bounds, loads = np.zeros(len(timings)), np.zeros(timings.shape)
-    _size_all(intercept, curvature, costs, gains, cap_rows, amounts, has_lot, bounds, loads)
+    size_all = _size_all.for_steps(len(timings) * len(intercept) ** 3)
+    size_all(intercept, curvature, costs, gains, cap_rows, amounts, has_lot, bounds, loads)
     return bounds + has_lot @ (amounts * idle_gains) - timings @ arrays.fixed_price[for_sale], loads
 
 
-@compiled_for("Tuple((f8, i8))(f8[::1], f8[::1], f8[::1])")
+@inner_loop
 def _best_life(prices: np.ndarray, costs: np.ndarray, gains: np.ndarray) -> tuple[float, int]:
     """What a unit of one lot gains at most, with its rents, and the period of its sale."""
     best, sale, rents = gains[0], 0, 0.0
@@ -57,7 +58,7 @@ def _best_life(prices: np.ndarray, costs: np.ndarray, gains: np.ndarray) -> tupl
     return best, sale
 
 
-@compiled_for("void(f8[:, ::1], f8[::1], f8[:, ::1], i8, i8, f8[::1], f8[::1], f8)")
+@inner_loop
 def _solve_normal_equations(
     lives: np.ndarray,
     weights: np.ndarray,
@@ -88,7 +89,7 @@ def _solve_normal_equations(
             units[k] -= factor[i, k] * units[i]
 
 
-@compiled_for("i8(f8[:, ::1], f8[::1], f8[:, ::1], i8, f8[::1], f8[::1], f8[::1], f8)")
+@inner_loop
 def _admit(
     lives: np.ndarray,
     weights: np.ndarray,
@@ -118,7 +119,7 @@ def _admit(
                 lives[i, t] = lives[i + 1, t]
 
 
-@compiled_for("void(f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], b1[:, ::1], f8[::1], f8[:, ::1])")
+@loop("void(f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[::1], b1[:, ::1], f8[::1], f8[:, ::1])")
 def _size_all(
     intercept: np.ndarray,
     curvature: np.ndarray,
