@@ -1,24 +1,33 @@
-"""Grouping: the exact methods beside the paper's genetic search."""
+"""Grouping beside plain MIPs, and beside the paper's genetic search."""
 
-import dataclasses
+import functools
 
 import optmaint as om
-from tests.benchmarks.harness import Measurement, outcome, timed
+from tests.benchmarks.harness import timed
+from tests.benchmarks.peers import PROOF, Answer, beside, of_result, on
+from tests.benchmarks.plain.grouping import every_subset, facility_location, time_indexed
 from tests.models.grouping.plants import chain, line
 
 
-def beside_genetic(case, problem, seconds_for_genetic, **options):
-    ours, seconds = timed(om.solve, problem, **options)
-    rival, its_seconds = timed(om.solve, problem, method="pymoo", time_limit=seconds_for_genetic)
-    baseline = f"genetic search, the paper's settings: {outcome(rival, its_seconds)}"
-    ratio = its_seconds / seconds if its_seconds < seconds_for_genetic else None  # not if it was cut short
-    shown = dataclasses.replace(ours, status="feasible") if ours.gap > 1e-6 else ours
-    return Measurement(case, outcome(shown, seconds), baseline, ratio)
+def beside_a_grid(case, problem, model, gap=PROOF, **grid):
+    """The peer's bound holds only for its grid, so it is left out."""
+    result, seconds = timed(om.solve, problem, gap=gap)
+    name, answer, taken = on("HiGHS", functools.partial(model, **grid), problem, max(gap, 1e-4))
+    name = f"{name}, dates {grid['step']} apart"
+    return beside(case, result, seconds, name, Answer(answer.value), taken, gap)
 
 
 def measure():
-    paper = om.load("example:twelve-components")
-    yield beside_genetic("grouping, the paper's 12 jobs", paper, 60)
-    yield beside_genetic("grouping, 200 jobs in series, no durations", chain(200), 15)
-    yield beside_genetic("grouping, 200 jobs with redundancy and durations", line(200), 15, gap=0.02)
-    yield beside_genetic("grouping, 12 components, 40 repeated jobs, 3 crews", paper.replace(horizon=1500, crews=3), 15)
+    paper, outlook = om.load("example:twelve-components"), om.load("example:two-year-outlook")
+    om.solve(chain(20))  # loads HiGHS
+    case, ours = "grouping, the paper's 12 jobs", timed(om.solve, paper)
+    yield beside(case, *ours, *on("HiGHS", every_subset, paper))
+    genetic, seconds = timed(om.solve, paper, method="pymoo")
+    yield beside(case, *ours, "genetic search, the paper's settings", of_result(genetic), seconds)
+
+    yield beside_a_grid("grouping, 200 jobs in series, no durations", chain(200), facility_location, step=2)
+    case = "grouping, 200 jobs with redundancy and durations, to 0.1%"
+    yield beside_a_grid(case, line(200), facility_location, gap=1e-3, step=10)
+    yield beside_a_grid("grouping, `two-year-outlook`", outlook, time_indexed, step=7, largest=7)
+    case = "grouping, 12 components, 40 repeated jobs, 3 crews, to 0.5%"
+    yield beside_a_grid(case, paper.replace(horizon=1500, crews=3), time_indexed, gap=5e-3, step=10, largest=5)
