@@ -77,6 +77,16 @@ class _DateExpression(_CountsReads, IndexedExpression):  # type: ignore[misc]
     pass
 
 
+class _SavingParameter(IndexedParam):  # type: ignore[misc]
+    """It counts a user's reads, since a rule that looks at a group's saving may allow the group at another date."""
+
+    reads = 0
+
+    def __getitem__(self, index: Hashable) -> Expression:
+        self.reads += origin_of(self.model()) is not None
+        return super().__getitem__(index)
+
+
 def set_partitioning_model(plant: Plant, columns: Columns, most_penalty: float = np.inf) -> Model:
     """The model over these columns. Two dates are not paired if the later job's penalty would exceed `most_penalty`."""
     keys = plant.job_keys
@@ -94,7 +104,7 @@ def set_partitioning_model(plant: Plant, columns: Columns, most_penalty: float =
     model.members = pyo.Param(model.groups, within=pyo.Any, initialize=dict(enumerate(members)))
     model.date = _DateParameter(model.groups, initialize=dict(enumerate(dates)))
     model.duration = pyo.Param(model.groups, initialize=dict(enumerate(columns.durations.tolist())))
-    model.saving = pyo.Param(model.groups, initialize=dict(enumerate(columns.savings.tolist())))
+    model.saving = _SavingParameter(model.groups, initialize=dict(enumerate(columns.savings.tolist())))
     model.stops_system = pyo.Param(model.groups, initialize=dict(enumerate(columns.stops_system.tolist())))
     model.chosen = chosen = pyo.Var(model.groups, within=pyo.Binary)
     job_dates = {key: pyo.quicksum(dates[g] * chosen[g] for g in groups_with[key]) for key in keys}

@@ -175,15 +175,47 @@ def test_where_groups_interact_every_solution_is_a_plan_with_the_models_saving(s
     assert (result.status, result.objective) == ("feasible", pytest.approx(pyo.value(model.total_saving), rel=1e-6))
 
 
-def test_where_groups_interact_a_rule_is_met_and_the_bound_is_the_problems():
+def test_where_groups_interact_a_rule_is_met_and_the_bound_takes_it_in():
     problem = plant_of(PUMP, FAN, PUMP | {"name": "belt"}, horizon=250)
     free = om.solve(problem)
     result = om.solve(problem, extend=only_groups(lambda names: len(names) <= 2))
     assert max(map(len, components_by_group(free))) == 3
     assert max(map(len, components_by_group(result))) == 2
-    assert (result.status, result.bound) == ("feasible", pytest.approx(free.bound))
-    assert result.objective >= 20 - 1e-6  # a pair and a lone job, twice
+    assert (result.status, result.bound) == ("optimal", pytest.approx(20, rel=1e-5))
+    assert result.objective == pytest.approx(20)  # a pair and a lone job, twice
     assert len(problem.figures(result)) == 2
+
+
+def all_three(model):
+    return [g for g in model.groups if len(model.members[g]) == 3]
+
+
+def all_first(model, group):
+    return all(occurrence == 1 for _, occurrence in model.members[group])
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda m: sum(m.chosen[g] for g in all_three(m)) <= 1,
+        lambda m: sum(m.chosen[g] for g in all_three(m)) <= 2 * m.paid,
+        lambda m: sum(m.chosen[g] for g in all_three(m)) <= sum(m.chosen[g] for g in m.groups if len(m.members[g]) < 3),
+        lambda m: sum(m.chosen[g] for g in all_three(m) if m.saving[g] < 0 or not all_first(m, g)) <= m.unpaid,
+        lambda m: sum(m.chosen[g] for g in all_three(m) if ("pump", 2) in m.members[g]) == 0,
+        lambda m: sum(m.chosen[g] for g in all_three(m) if m.date[g] < 110) <= m.unpaid,
+    ],
+    ids=["one of them", "at a price", "with others", "by saving", "by occurrence", "by date"],
+)
+def test_a_rule_that_allows_a_group_in_some_plan_keeps_it_in_the_bound(row):
+    """Each rule allows all three jobs together once, which saves 20, and a pair then, which saves 10."""
+
+    def extend(model):
+        model.paid, model.unpaid = pyo.Var(within=pyo.Binary), pyo.Var(initialize=0)
+        model.unpaid.fix()
+        model.rule = pyo.Constraint(expr=row(model))
+
+    aged = [item | {"age": 80} for item in (PUMP, FAN, PUMP | {"name": "belt"})]
+    assert om.solve(plant_of(*aged, horizon=150), extend=extend).bound >= 30 - 1e-6
 
 
 @pytest.mark.parametrize(("job", "early", "late"), [(1, 0, 60), (2, 0, 130), (2, 290, 290), (1, 900, 1000)])

@@ -8,7 +8,7 @@
                              large_neighbourhood_search.py   plans for groups that interact
                              local_search.py                 repairs and improves any plan
     --method pyomo       set_partitioning.py, over the groups and dates of columns.py
-    a user's own rules   side_constraints.py
+    a user's own rules   side_constraints.py, with rules.py to read them
     --method pymoo       genetic_algorithm.py
 
 They share `costs` (each job's terms), `groups` (a group's saving at a date), `best_dates` (its best date, with a

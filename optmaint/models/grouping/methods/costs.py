@@ -85,7 +85,8 @@ class JobCosts:
     def broken_pairs(self, members: np.ndarray) -> np.ndarray:
         """Whether each group goes against each of the `pairs`; from shape (groups, jobs) to (groups, pairs)."""
         first, second, together = self.pairs.T
-        return np.where(together, members[:, first] != members[:, second], members[:, first] & members[:, second])
+        has_first, has_second = members[:, first], members[:, second]
+        return np.asarray(np.where(together, has_first != has_second, has_first & has_second))
 
     def penalty(self, jobs: np.ndarray, dates: np.ndarray) -> np.ndarray:
         """The penalty for doing each job at its date. The arguments broadcast."""

@@ -1,9 +1,9 @@
 """Set partitioning under a user's own rules, which are applied anew to each choice of columns.
 
 Plans come from a matheuristic: solve the MIP over `columns` from around the best plan so far, and repeat. Rules only
-take plans away, so the default method's bound still holds. The `lagrangian` bound also takes in any limits on
-the dates of single jobs, and so does the branch and price of `discretisation`. If its plan meets the other rules too,
-the gap closes.
+take plans away, so any bound without them still holds. The `lagrangian` bound also takes in limits on the dates of
+single jobs, and so does the branch and price of `discretisation`. Where the rules can be shown every group, that also
+does without the groups that they bar. If its plan meets the other rules too, the gap closes.
 
 Up to 16 independent jobs there is a proof, by variable fixing as in Baldacci, Christofides and Mingozzi (Mathematical
 Programming 115, 2008). `subset_dp` bounds every partition that holds group G by some u(G). The MIP gets the groups with
@@ -19,11 +19,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from optmaint.core import tolerances
 from optmaint.core.forms import Extended, Formulation, Scope
-from optmaint.core.pyomo_types import Expression, Model
+from optmaint.core.pyomo_types import Model
 from optmaint.core.run import Outcome, Run
 from optmaint.models.grouping.arrays import Plant
 from optmaint.models.grouping.formulation import (
@@ -38,12 +37,13 @@ from optmaint.models.grouping.methods.best_dates import best_dates
 from optmaint.models.grouping.methods.columns import columns_around, columns_at, most_loss
 from optmaint.models.grouping.methods.costs import JobCosts
 from optmaint.models.grouping.methods.discretisation.search import branch_and_price, is_within_reach
-from optmaint.models.grouping.methods.groups import DateLimits, Groups, Partition
+from optmaint.models.grouping.methods.groups import Groups, Partition
 from optmaint.models.grouping.methods.lagrangian.bound import lagrangian_bound
 from optmaint.models.grouping.methods.lagrangian.shortest_paths import ShortestPaths
 from optmaint.models.grouping.methods.local_search import FINAL_PRECISION, Schedule
 from optmaint.models.grouping.methods.outcome import outcome_of
 from optmaint.models.grouping.methods.partition import MOST_ENUMERATED, good_partition
+from optmaint.models.grouping.methods.rules import date_limits, ruled_out
 from optmaint.models.grouping.methods.set_partitioning import MOST_JOBS_WITH_EVERY_GROUP, every_job_alone
 from optmaint.models.grouping.methods.subset_dp import bounds_with_each_group, every_group
 from optmaint.solvers.algorithms.incumbent import Incumbent
@@ -55,6 +55,8 @@ _REAL_GAIN = 1e-4
 """As a share of the saving."""
 _MOST_PROOF_COLUMNS = 20_000
 """A larger MIP would seldom end within a usual time limit."""
+_MOST_GROUPS_SHOWN = 10_000
+"""A model of every group, which is built only to see what the rules bar, takes about a second at this size."""
 
 
 class _Found(NamedTuple):
@@ -94,7 +96,7 @@ class _Search:
         self._first_model = extended.model
         self._as_form = as_form
         self._run = run
-        self._known_limits, are_all = _date_limits(costs.plant, extended.model)
+        self._known_limits, are_all = date_limits(costs.plant, extended.model)
         self.limits = self._known_limits if are_all else None
         """None if some rule on dates is more than a limit on one job."""
         self.best = Incumbent[_Found](run, "maximise")
@@ -121,7 +123,7 @@ class _Search:
             failures = 0 if best.value - _REAL_GAIN * abs(best.value) > before else failures + 1
             if best.plan is not None:
                 plans = [best.plan.partition, self._retimed(best.plan.partition, run)]
-                if can_branch and not best.closed:
+                if can_branch and not (best.closed or run.expired):
                     plans.insert(0, self._within_limits(best.plan.partition, run.part(0.7)))
                     can_branch, failures = False, 0
 
@@ -173,7 +175,7 @@ class _Search:
         self._extended.rebuild(self._as_form(model, SOME_COLUMNS_ONLY))
 
     def _within_limits(self, start: Partition, run: Run) -> Partition:
-        """The best plan, were the limits the only rules. Its bound holds under the other rules too."""
+        """The best plan, were the limits and the barred groups the only rules. Its bound holds under all of them."""
 
         def hear_bound(_seconds: float, _best: float | None, bound: float | None) -> None:
             self.best.tighten(np.inf if bound is None else bound)
@@ -181,32 +183,24 @@ class _Search:
         start = dataclasses.replace(start, bound=self.best.bound)
         # Half the gap is left for the MIP, which may stop short of this plan.
         run = dataclasses.replace(run, gap=run.gap / 2, progress=hear_bound)
-        return branch_and_price(self._costs, start, run, self._known_limits)
+        return branch_and_price(self._costs, start, run, self._known_limits, self._allowed_groups())
+
+    def _allowed_groups(self) -> np.ndarray | None:
+        """The groups that the rules may allow, of shape (groups, jobs); None if that cannot be found out."""
+        plant = self._costs.plant
+        if self.limits is None or plant.size > MOST_ENUMERATED or np.prod(plant.counts + 1.0) > _MOST_GROUPS_SHOWN:
+            return None
+        members = every_group(plant)
+        any_date = np.full(len(members), plant.due_age.min())
+        try:
+            self._rebuild(columns_at(Groups(self._costs, members), any_date), np.inf)
+        except ValueError:  # a rule that picks groups by their saving may find none on this date
+            return None
+        model = self._extended.model
+        return members[~ruled_out(model)] if date_limits(plant, model)[1] else None
 
     def _retimed(self, plan: Partition, run: Run) -> Partition:
         """The same groups at their best dates, were the limits the only rules. The next MIP takes what it can."""
         schedule = Schedule(self._costs, plan.groups, plan.dates, self._known_limits)
         schedule.retime(run.part(0.2), sweeps=50, precision=FINAL_PRECISION)
         return Partition(schedule.groups, schedule.dates, schedule.saving)
-
-
-def _date_limits(plant: Plant, model: Model) -> tuple[DateLimits, bool]:
-    """The limits from rows such as ``job_date[job] <= 300``, and whether no other rule speaks of dates."""
-    limits = DateLimits.none(plant)
-    job_of = {id(model.job_date.peek(key)): job for job, key in enumerate(plant.job_keys)}
-
-    def holds_a_date(node: Expression) -> bool:
-        return id(node) in job_of or any(map(holds_a_date, getattr(node, "args", ())))
-
-    simple_rows = 0
-    has_other_rows = False
-    for row in model.component_data_objects(pyo.Constraint, active=True):
-        if (job := job_of.get(id(row.body))) is None:
-            has_other_rows = has_other_rows or (model.job_date.reads > 0 and holds_a_date(row.body))
-            continue
-        simple_rows += 1
-        limits.early[job] = max(limits.early[job], -np.inf if row.lb is None else row.lb)
-        limits.late[job] = min(limits.late[job], np.inf if row.ub is None else row.ub)
-    for job in np.flatnonzero(plant.later)[::-1]:  # the job before must have ended by then
-        limits.late[job - 1] = min(limits.late[job - 1], limits.late[job] - plant.duration[job])
-    return limits, not (has_other_rows or model.date.reads or model.job_date.reads > simple_rows)

@@ -42,6 +42,10 @@ class ComponentSets:
         traits = zip(groups.duration.tolist(), groups.stops_system.tolist(), map(bytes, exposed), strict=True)
         self.alike = np.array([first_with.setdefault(trait, index) for index, trait in enumerate(traits)])
 
+    def index(self, members: np.ndarray) -> np.ndarray:
+        """The set of each of some groups, of shape (groups, jobs)."""
+        return np.asarray(members @ (1 << self.row) - 1)
+
 
 @dataclass(frozen=True)
 class Region:
@@ -68,7 +72,7 @@ class Region:
         absent = ~np.logical_or.reduceat(self.job_cells, every.first_jobs)
         set_cells = self.set_cells & (every.holds[self.sets].astype(np.float32) @ absent.astype(np.float32) == 0)
         used = set_cells.any(axis=1)
-        points = np.flatnonzero(cell_ends(self.job_cells.any(axis=0)))
+        points = np.flatnonzero(cell_ends(self.job_cells).any(axis=0))
         cells = points[:-1]  # of several closed cells in a row, the first now stands for all
         multipliers = self.multipliers[:, points]
         return type(self)(

@@ -27,7 +27,7 @@ from optmaint.solvers.algorithms.incumbent import Incumbent
 MOST_COMPONENTS = 16
 """Every set of the components that have jobs is listed."""
 _MOST_GROUPS = 4_000_000
-_MOST_ROWS = 10_000
+_MOST_ROWS = 6000
 """The sets, and the jobs, times the dates of the first grid. With more, a usual time limit sees no LP solved."""
 
 # These steer the search. No bound depends on them.
@@ -48,18 +48,28 @@ def is_within_reach(plant: Plant) -> bool:
     return dates << components <= _MOST_GROUPS and dates * plant.size <= _MOST_ROWS
 
 
-def branch_and_price(costs: JobCosts, start: Partition, run: Run, limits: DateLimits | None = None) -> Partition:
-    """Improve a plan and its bound until the gap closes or the run expires. The plan must keep the `limits`."""
-    return _Search(costs, start, limits or DateLimits.none(costs.plant), run).solve()
+def branch_and_price(
+    costs: JobCosts, start: Partition, run: Run, limits: DateLimits | None = None, allowed: np.ndarray | None = None
+) -> Partition:
+    """Improve a plan and its bound until the gap closes or the run expires.
+
+    Args:
+        limits: On the jobs' dates.
+        allowed: If given, a group has the same components as one of these; shape (groups, jobs).
+    """
+    return _Search(costs, start, limits or DateLimits.none(costs.plant), allowed, run).solve()
 
 
 class _Search:
-    def __init__(self, costs: JobCosts, start: Partition, limits: DateLimits, run: Run) -> None:
+    def __init__(
+        self, costs: JobCosts, start: Partition, limits: DateLimits, allowed: np.ndarray | None, run: Run
+    ) -> None:
         self._costs = costs
         self._start = start
         self._limits = limits
         self._run = run
         self._every = ComponentSets(costs)
+        self._sets = np.arange(len(self._every.holds)) if allowed is None else np.unique(self._every.index(allowed))
         self._gains = float(costs.gain.sum())
         self._negligible = float(costs.resolution.sum())
         self._best = Incumbent[Partition](run, "maximise")
@@ -86,9 +96,9 @@ class _Search:
         dates = grid.first_grid(plant, float(latest.max()))
         dates = np.union1d(dates, [date for date in np.append(*limits) if 0 < date < dates[-1]])
         job_cells = (dates[:-1] <= latest[:, None]) & (dates[1:] > limits.early[:, None])
-        sets, rows = self._every.holds.shape
-        set_cells = np.ones((sets, len(dates) - 1), dtype=bool)
-        region = Region(dates, job_cells, np.arange(sets), set_cells, np.zeros((rows, len(dates))))
+        set_cells = np.ones((len(self._sets), len(dates) - 1), dtype=bool)
+        multipliers = np.zeros((len(self._every.first_jobs), len(dates)))
+        region = Region(dates, job_cells, self._sets, set_cells, multipliers)
         extremes = np.array([plant.duration.min(), plant.duration.max()])
         return region.refined(np.append(breakpoints(plant, extremes), self._start.dates))
 
@@ -131,7 +141,8 @@ class _Search:
                 left[jobs] = False
                 chosen.append(jobs)
                 wishes.append(dates[np.argmax(weights * (index == group))])
-        if left.any():
+        members = np.array([np.isin(np.arange(len(left)), jobs) for jobs in chosen])
+        if left.any() or not np.isin(self._every.index(members), self._sets).all():
             return
         trial = Schedule(costs, chosen, np.array(wishes), self._limits)
         key = frozenset(jobs.tobytes() for jobs in chosen)
@@ -151,12 +162,12 @@ def _children(region: Region, relaxation: Relaxation, mixture: Mixture, gap: flo
     """The region on a finer grid, if that is what it lacks, and else in halves. None if neither can help."""
     errors = grid.grid_errors(relaxation, mixture)
     clashes = grid.clashes(relaxation, mixture)
-    coarse = errors > _GRID_SHARE * gap / max(np.count_nonzero(errors), 1)
+    coarse = errors > _GRID_SHARE * gap / max(int(np.count_nonzero(errors)), 1)
     finer = region.refined(grid.cuts_near(relaxation, mixture, coarse | clashes))
     grid_is_to_blame = errors.sum() > _GRID_SHARE * gap or (clashes.any() and gained > _REAL_GAIN * gap)
     if grid_is_to_blame and len(finer.dates) > len(region.dates):
         return [finer]
     if parts := halves(finer, relaxation, mixture):
         return parts
-    finer = region.refined(grid.cuts_near(relaxation, mixture, mixture.visits.any(axis=0)))
+    finer = region.refined(grid.cuts_near(relaxation, mixture, mixture.visits.sum(axis=0) > 0))
     return [finer] if len(finer.dates) > len(region.dates) else []
