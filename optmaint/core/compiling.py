@@ -31,7 +31,7 @@ class Loop(Generic[_Arguments, _Value]):
     Neither the compiling nor the plain calls that stand in for it count against a solve's time limit.
     """
 
-    steps_left: ClassVar[int] = 250_000
+    steps_left: ClassVar[int] = 500_000
     """For all loops of the process together. Python takes about half as long for them as Numba takes to load."""
 
     def __init__(self, function: Callable[_Arguments, _Value], signature: str) -> None:
