@@ -122,6 +122,10 @@ class SurrogateDual:
         chosen = [self._best_of(resource, _SHARED_TIMINGS) for resource in range(len(self._bundles))]
         return np.unique(np.concatenate(chosen), axis=0)
 
+    def own_timings(self) -> np.ndarray:
+        """Each resource's best; shape (resources, periods)."""
+        return np.vstack([self._best_of(resource, 1) for resource in range(len(self._bundles))])
+
     def purchase_shares(self) -> np.ndarray:
         """How often each purchase is made in the mixture of plans behind the estimate; shape (resources, periods)."""
         pairs = zip(self._bundles, self._worths(self._trial), strict=True)

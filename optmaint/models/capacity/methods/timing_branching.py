@@ -121,10 +121,20 @@ class TimingTree:
                 dual.prove(run)
             if is_done() or self._settles(dual.bound):  # unless the proof has found plans that the steps had missed
                 break
-        before = self._best
-        for timing in dual.best_timings():
+        self._try_as_plans(dual, run)
+
+    def _try_as_plans(self, dual: SurrogateDual, run: Run) -> None:
+        """Try its best timings for all resources; each resource's own; and those one at a time in the best plan."""
+        before, own = self._best, dual.own_timings()
+        for timing in (*dual.best_timings(), own):
             if timing.tobytes() not in self._tried:
                 self._size(timing, run)
+        for resource, timing in enumerate(own):
+            assert self._best is not None
+            mixed = self._timings(self._best.opened)
+            mixed[resource] = timing
+            if mixed.tobytes() not in self._tried:
+                self._size(mixed, run)
         if self._best is not before:
             self._vary_each_resource(run)
 
