@@ -85,6 +85,11 @@ def plan_checks(network: Network, moves: Moves) -> Iterator[Check]:
 
 def each_site_alone(network: Network) -> Moves:
     """No shipments: each site orders up to its critical fractile, or disposes down to one. Short supply is shared."""
+    return within_supply(network, wanted_alone(network))
+
+
+def wanted_alone(network: Network) -> Moves:
+    """The same, as if there were no limit on the supply."""
     moves = network.nothing()
     for node, newsvendor in enumerate(network.newsvendors):
         stock, capacity = network.stock[node], network.capacity[node]
@@ -95,6 +100,11 @@ def each_site_alone(network: Network) -> Moves:
             is_worth_it = salvage > -newsvendor.holding_cost
             kept = _best_level(network, node, salvage) if is_worth_it else stock
             moves.disposed[node] = max(stock - min(kept, capacity), 0)
+    return moves
+
+
+def within_supply(network: Network, moves: Moves) -> Moves:
+    """The plan with each part's orders cut in proportion, where they exceed its supply."""
     wanted = np.bincount(network.part, moves.ordered)
     share = np.divide(network.supply, wanted, out=np.ones(len(wanted)), where=wanted > network.supply)
     ordered = moves.ordered * share[network.part]

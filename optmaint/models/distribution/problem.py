@@ -15,7 +15,8 @@ from optmaint.core.result import Plan, Result
 from optmaint.core.run import Outcome, Run
 from optmaint.models.distribution.arrays import Network
 from optmaint.models.distribution.data import DistributionData, Shipment, SiteUnits, ends_of
-from optmaint.models.distribution.evaluation import each_site_alone, evaluate
+from optmaint.models.distribution.evaluation import each_site_alone, evaluate, wanted_alone, within_supply
+from optmaint.models.distribution.methods.critical_fractiles import solve_each_alone
 from optmaint.models.distribution.simulation import simulate
 
 if TYPE_CHECKING:
@@ -77,10 +78,13 @@ class DistributionProblem(DistributionData, Problem):
         return simulate(self._network, self._network.read_plan(plan), samples, rng)
 
     def _solve(self, method: str, run: Run) -> Outcome:
+        network = self._network
+        wanted = wanted_alone(network)
+        if (outcome := solve_each_alone(network, wanted)) is not None:
+            return outcome
         from optmaint.models.distribution.methods.outer_approximation import solve_by_outer_approximation
 
-        network = self._network
-        return solve_by_outer_approximation(network, [network.nothing(), each_site_alone(network)], run)
+        return solve_by_outer_approximation(network, [network.nothing(), within_supply(network, wanted)], run)
 
     def _solve_form(self, extended: Extended, run: Run) -> Outcome | None:
         from optmaint.models.distribution.methods.outer_approximation import solve_extended

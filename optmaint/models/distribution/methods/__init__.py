@@ -1,1 +1,4 @@
-"""The one algorithm of the distribution problem: `outer_approximation` of the Pyomo model's newsvendor costs."""
+"""The algorithms for distribution: `critical_fractiles` where there are no lanes, and otherwise `outer_approximation`.
+
+That solves the `flow_program`, with `tangents` below the expected costs and `flow_covers` for the fixed costs.
+"""

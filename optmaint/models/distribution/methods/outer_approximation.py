@@ -6,8 +6,10 @@ Each cost is replaced by lines that lie below it, so for every plan
 
 The program's solution is a plan, at its true cost. Lines are added around its levels until the two meet. The integers
 are relaxed at first: that finds most of the lines cheaply, and with no fixed costs a flow is mostly whole by itself.
+With fixed costs, `flow_covers` then tighten the LP and `lane_search` finds a plan, before the integers come back.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -15,16 +17,18 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from optmaint.core.errors import listing
+from optmaint.core.errors import SolverError, listing
 from optmaint.core.pyomo_types import Model
 from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import PROVEN_GAP, SOLVER
 from optmaint.models.distribution.arrays import Moves, Network
 from optmaint.models.distribution.evaluation import moving_costs, newsvendor_cost, plan_checks, settled_levels
 from optmaint.models.distribution.formulation import beyond_big_m, tidy
+from optmaint.models.distribution.methods.flow_covers import FlowCovers
 from optmaint.models.distribution.methods.flow_program import Columns, flow_program
-from optmaint.models.distribution.methods.tangents import Tangents
-from optmaint.models.distribution.methods.unit_values import unit_values
+from optmaint.models.distribution.methods.lane_search import LaneSearch
+from optmaint.models.distribution.methods.tangents import Steps, Tangents
+from optmaint.models.distribution.methods.unit_values import unit_value_rows
 from optmaint.solvers.algebraic.certificates import row_misses
 from optmaint.solvers.algebraic.examination import HIGHS, Answer
 from optmaint.solvers.algebraic.gate import solve_program
@@ -35,7 +39,11 @@ from optmaint.solvers.algorithms.incumbent import Incumbent
 _MOST_ROUNDS = 30
 """A round cuts the error a hundredfold, so more are only spent on rounding."""
 _MILP_SHARE = 0.9
-"""Of the remaining time. The rest is for setting the levels once the lanes are chosen."""
+"""Of the remaining time. The rest is for setting the levels once the lanes are chosen, unless they are whole."""
+_COVER_SHARE = 0.25
+_LEAST_COVER_GAIN = 3e-3
+"""Flow covers get that share of the time at most, and end with a round that closes less than this share of the gap."""
+_SEARCH_SHARE = 0.4
 _BEYOND_SHARE = 0.2
 _CANCELLATION = 1e-14
 _FEW_NODES = 100
@@ -55,6 +63,7 @@ class _OuterApproximation:
         self._used_columns = columns.used
         self._own_columns = np.concatenate([*self._move_columns, self._level_columns, self._used_columns])
         self._tangents = [Tangents(newsvendor, network.whole_units) for newsvendor in network.newsvendors]
+        self._covers = FlowCovers(network, columns)
         self._relaxed = replace(self._program, integer=np.zeros(len(program.cost), dtype=bool))
         self._is_fine = len(network.nodes) <= _FEW_NODES and not network.whole_units and run.gap <= PROVEN_GAP
         self.best: Incumbent[np.ndarray] = Incumbent(run)
@@ -75,11 +84,14 @@ class _OuterApproximation:
     def solve(self) -> None:
         """Go on until the plan is proven, the time is up, or no line is left to add."""
         self._rounds(self._relaxed, self._run, proves=True)
+        if self._used_columns.size and (point := self._add_covers(self._run.part(_COVER_SHARE))) is not None:
+            self._search_lanes(point[self._used_columns], self._run.part(_SEARCH_SHARE))
+        share = 1 if self._network.whole_units else _MILP_SHARE
         for _ in range(_MOST_ROUNDS if self._program.has_integers else 0):
             if self.best.closed or self.ending or self._run.expired:
                 return
             self.unit_values = None
-            answer = self._solve(self._program, self._run.part(_MILP_SHARE, gap=self._run.gap / 2), proves=True)
+            answer = self._solve(self._program, self._run.part(share, gap=self._run.gap / 2), proves=True)
             if answer.point is None:
                 return
             is_refined = self._refine(answer.point)
@@ -108,6 +120,35 @@ class _OuterApproximation:
             if answer.point is None or is_done or not self._refine(answer.point):
                 return
 
+    def _add_covers(self, run: Run) -> np.ndarray | None:
+        """Solve the LP and add flow covers, while they raise its bound. Return its last point."""
+        bound, point = -math.inf, None
+        for _ in range(_MOST_ROUNDS):
+            if run.expired or self.best.closed or self.ending:
+                break
+            steps = self._steps()
+            answer = solve_program(self._with_covers(self._relaxed, steps), run, self._run.profile or HIGHS)
+            self.best.tighten(answer.bound)
+            if answer.point is None or answer.ending != "solved":
+                break
+            point = answer.point[: len(self._program.cost)]
+            self._offer(point)
+            gap = min(self.best.value - answer.bound, abs(answer.bound))
+            if answer.bound - bound < _LEAST_COVER_GAIN * gap or not self._covers.separate(steps, answer.point):
+                break
+            bound = answer.bound
+        return point
+
+    def _search_lanes(self, shares: np.ndarray, run: Run) -> None:
+        if self.best.closed:
+            return
+        program = self._with_steps(self._relaxed, self._steps())
+        with contextlib.suppress(SolverError):  # this LP is not scaled, and HiGHS refuses vast entries
+            for point in LaneSearch(self._network, program, self._used_columns, shares, run).better_points():
+                self._offer(point[: len(self._program.cost)])
+                if self.best.closed:
+                    return
+
     def _refine(self, point: np.ndarray) -> bool:
         """Add lines wherever a node has more than its share of the error that the gap allows."""
         levels = point[self._level_columns].tolist()
@@ -121,8 +162,11 @@ class _OuterApproximation:
 
     def _solve(self, program: Program, run: Run, *, proves: bool) -> Answer:
         """Solve a program with the present lines, and take in its plan. If it `proves`, it is a relaxation."""
-        full = self._with_steps(program)
-        answer = solve_program(full, run, self._run.profile or HIGHS)
+        steps = self._steps()
+        start = None
+        if program.has_integers and (plan := self.best.plan) is not None:
+            start = np.concatenate([plan, *map(Steps.filled_to, steps, plan[self._level_columns])])
+        answer = solve_program(self._with_covers(program, steps), run, self._run.profile or HIGHS, start=start)
         if proves:
             self.best.tighten(answer.bound)
             is_exact = program.has_integers == self._program.has_integers
@@ -136,9 +180,20 @@ class _OuterApproximation:
             self.unit_values = -answer.duals[: len(self._level_columns)]  # the balances are the model's first rows
         return replace(answer, point=point)
 
-    def _with_steps(self, program: Program) -> Program:
+    def _steps(self) -> list[Steps]:
+        return [tangents.steps(self._covers.corners(node)) for node, tangents in enumerate(self._tangents)]
+
+    def _with_covers(self, program: Program, steps: list[Steps]) -> Program:
+        """The program with the steps, and with the flow covers over them."""
+        full = self._with_steps(program, steps)
+        covers, limits = self._covers.rows(steps, len(full.cost))
+        at_least, at_most = np.append(full.at_least, np.full(len(limits), -math.inf)), np.append(full.at_most, limits)
+        return replace(
+            full, matrix=sparse.csr_array(sparse.vstack([full.matrix, covers])), at_least=at_least, at_most=at_most
+        )
+
+    def _with_steps(self, program: Program, steps: list[Steps]) -> Program:
         """The program with a column for each step, and a row that sums each node's steps to its level."""
-        steps = [tangents.steps() for tangents in self._tangents]
         nodes, columns = len(steps), len(program.cost)
         owner = np.repeat(np.arange(nodes), [len(each.costs) for each in steps])
         levels = sparse.csr_array((np.ones(nodes), (np.arange(nodes), self._level_columns)), (nodes, columns))
@@ -216,8 +271,7 @@ def solve_by_outer_approximation(network: Network, starts: list[Moves], run: Run
         return _overfull(network)
     if search.unit_values is not None and search.best.closed and not network.fixed_cost.any():
         assert search.best.plan is not None
-        values = enumerate(unit_values(network, search.moves(search.best.plan), search.unit_values).tolist())
-        outcome.details["unit_values"] = [{**network.row(node), "value": value} for node, value in values]
+        outcome.details["unit_values"] = unit_value_rows(network, search.moves(search.best.plan), search.unit_values)
     return outcome
 
 

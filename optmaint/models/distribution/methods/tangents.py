@@ -5,6 +5,7 @@ t to t + 1, which is exact at both its ends. The greatest of such lines is conve
 bounded steps with rising costs. Those are columns, which the simplex method takes much faster than a row for each line.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,11 @@ class Steps(NamedTuple):
     costs: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    corners: np.ndarray  # the levels between which the steps lie
+
+    def filled_to(self, level: float) -> np.ndarray:
+        """The x of a level."""
+        return np.asarray(np.diff(np.minimum(self.corners, level)) + self.low)
 
 
 class Tangents:
@@ -53,8 +59,11 @@ class Tangents:
         high = self._points[above] if above < len(self._points) else level
         return self._add(np.append(np.linspace(low, high, _NEW_POINTS + 2), level))
 
-    def steps(self) -> Steps:
-        """The greatest of the lines. It is anchored at its lowest point, so that no large terms cancel."""
+    def steps(self, breaks: Sequence[float] = ()) -> Steps:
+        """The greatest of the lines. It is anchored at its lowest point, so that no large terms cancel.
+
+        Steps also end at the `breaks`.
+        """
         points, values, gradients = self._points, self._values, self._gradients
         # Neighbouring lines cross between their points. Where they are all but parallel, any place there will do.
         widths = np.diff(points)
@@ -69,10 +78,12 @@ class Tangents:
 
         lowest = int(values.argmin())
         anchor = points[lowest]
-        low = -np.diff(np.minimum(corners, anchor))
-        high = np.diff(np.maximum(corners, anchor))
-        kept = low < high
-        return Steps(float(anchor), float(values[lowest]), gradients[kept], low[kept], high[kept])
+        corners = np.maximum.accumulate(corners)
+        ends = np.union1d(corners, breaks)
+        low = -np.diff(np.minimum(ends, anchor))
+        high = np.diff(np.maximum(ends, anchor))
+        costs = gradients[np.searchsorted(corners, ends[:-1], side="right") - 1]
+        return Steps(float(anchor), float(values[lowest]), costs, low, high, ends)
 
     def _add(self, levels: np.ndarray) -> bool:
         levels = levels.clip(0)

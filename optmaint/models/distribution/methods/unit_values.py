@@ -5,12 +5,19 @@ Where a cost has a kink or a site is empty, the dual values are not unique, and 
 
 import numpy as np
 
+from optmaint.core.result import Rows
 from optmaint.core.tolerances import ROUNDING
 from optmaint.models.distribution.arrays import Moves, Network
 from optmaint.models.distribution.evaluation import settled_levels
 
 
-def unit_values(network: Network, moves: Moves, duals: np.ndarray) -> np.ndarray:
+def unit_value_rows(network: Network, moves: Moves, duals: np.ndarray) -> Rows:
+    """The table of the details."""
+    values = _unit_values(network, moves, duals).tolist()
+    return [{**network.row(node), "value": value} for node, value in enumerate(values)]
+
+
+def _unit_values(network: Network, moves: Moves, duals: np.ndarray) -> np.ndarray:
     """For a best plan with no fixed costs, by Bellman and Ford's method; shape (nodes,).
 
     The `duals` stand where paths cannot tell: parts compete for a full lane, or there is no room for another unit.
