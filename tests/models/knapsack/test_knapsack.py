@@ -8,9 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 import optmaint as om
+from optmaint.core.run import Run
 from optmaint.io.or_library import read_knapsacks
 from optmaint.models.knapsack import KnapsackProblem
-from optmaint.models.knapsack.methods import branch_and_bound
+from optmaint.models.knapsack.methods import branch_and_bound, sweep
 from tests.models.knapsack.generated import correlated, signed
 from tests.outside_data import outside_data
 
@@ -44,6 +45,7 @@ def test_every_back_end_finds_the_best_upgrades(solver):
 def test_methods_match_enumeration(method, monkeypatch):
     """The tree is made to branch nearly to its leaves."""
     monkeypatch.setattr(branch_and_bound, "_MOST_ENUMERATED", 2)
+    monkeypatch.setattr(sweep.Sweep, "takes", lambda _: False)
     statuses = set()
     for problem in [*(signed(12, 4, seed) for seed in range(16)), *(correlated(14, 3, seed) for seed in range(4))]:
         result, best = om.solve(problem, method=method), enumerated(problem)
@@ -52,6 +54,41 @@ def test_methods_match_enumeration(method, monkeypatch):
         assert result.objective == (pytest.approx(best) if best > -math.inf else None)
         statuses.add(result.status)
     assert len(statuses) == 2
+
+
+@pytest.mark.parametrize(("rooms", "width"), [(2048, 1000), (64, 3)])
+def test_sweeps_match_enumeration_also_if_they_are_coarse_and_give_up(rooms, width, monkeypatch):
+    """With no greedy selection, a false bound cannot hide behind a lucky start."""
+    monkeypatch.setattr(branch_and_bound, "_MOST_ENUMERATED", 2)
+    monkeypatch.setattr(branch_and_bound, "first_selection", lambda _: None)
+    monkeypatch.setattr(branch_and_bound, "fill", lambda *_: None)
+    monkeypatch.setattr(sweep, "_BEAM", 1)
+    monkeypatch.setattr(sweep, "_MOST_ROOMS", rooms)
+    monkeypatch.setattr(sweep, "_MOST_NODES", 14 * width)
+    for problem in [*(signed(12, 4, seed) for seed in range(10)), *(correlated(14, 3, seed) for seed in range(3))]:
+        result, best = om.solve(problem, method="network"), enumerated(problem)
+        assert result.status == ("optimal" if best > -math.inf else "infeasible")
+        assert result.objective == (pytest.approx(best) if best > -math.inf else None)
+
+
+def test_a_sweep_under_any_split_keeps_just_the_selections_that_fit_and_beat_the_cutoff():
+    rng = np.random.default_rng(0)
+    ways = np.arange(1 << 9)[:, None] >> np.arange(9) & 1
+    for _ in range(40):
+        profits, weights = rng.integers(-3, 9, 9).astype(float), rng.integers(-3000, 9000, (2, 9)).astype(float)
+        room = weights @ rng.integers(0, 2, 9)  # some selection fits exactly
+        fitting = ways[(ways @ weights.T <= room).all(axis=1)]
+        cutoff = (fitting @ profits).max() - 2.5
+        search = sweep.Sweep(profits, weights, room, rng.normal(0, 3, (2, 9))).search
+        dropped, kept = search(cutoff, Run(), beam=False)
+        assert sorted(way.tolist() for way in kept) == sorted(fitting[fitting @ profits > cutoff].tolist())
+        assert cutoff >= dropped >= (fitting @ profits)[fitting @ profits < cutoff].max(initial=-math.inf)
+
+
+def test_fifty_items_need_no_branching():
+    problem = correlated(50, 3)
+    result = om.solve(problem, method="network")
+    assert (result.status, result.details["nodes"]) == ("optimal", 1)
 
 
 def test_the_tree_keeps_a_valid_bound_at_a_loose_gap():
@@ -150,3 +187,4 @@ def test_published_optima_are_reproduced_and_no_bound_cuts_one_off(file, count):
         result, found = om.solve(problem), om.bounds(problem, time_limit=0.05)
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum)), name
         assert found.lp >= found.lagrangian >= found.network >= optimum - 1e-7, name
+        assert om.solve(problem, method="network").objective == pytest.approx(optimum), name

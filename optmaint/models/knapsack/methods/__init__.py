@@ -1,1 +1,1 @@
-"""The knapsack's methods: ``pyomo`` is `milp`, and ``network`` is `branch_and_bound`. Both start from `greedy`."""
+"""The knapsack's methods: ``pyomo`` is `milp`; ``network`` is `branch_and_bound`, with `sweep`. Both use `greedy`."""

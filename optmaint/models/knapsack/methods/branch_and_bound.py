@@ -6,7 +6,8 @@ a share p(k) for each budget k. A selection x that fits all the budgets fits eac
     p . x = sum over k of p(k) . x <= sum over k of max {p(k) . y : y fits budget k}.
 
 Each node first solves its LP and fixes items by their reduced costs. It then starts from its parent's split and
-columns, and improves the split only while that may still close the node.
+columns, and improves the split only while that may still close the node. Before it branches, it tries to `sweep` its
+whole subtree under that split. The root tries that with the LP's own split too, which settles most small problems.
 """
 
 import math
@@ -17,9 +18,10 @@ import numpy as np
 from optmaint.core.run import Outcome, Run
 from optmaint.models.knapsack.arrays import DECIMAL_ERROR, Portfolio
 from optmaint.models.knapsack.methods.greedy import efficiency, fill, first_selection
+from optmaint.models.knapsack.methods.sweep import Sweep
 from optmaint.solvers.algorithms.branch_and_bound import BranchAndBound
 from optmaint.solvers.algorithms.incumbent import Incumbent
-from optmaint.solvers.duals.dual import Dual, Relaxation
+from optmaint.solvers.duals.dual import Dual, Relaxation, Split
 from optmaint.solvers.duals.knapsacks import decimal_unit
 from optmaint.solvers.duals.model import Model
 
@@ -30,6 +32,8 @@ _NODE_STEPS = 2
 """The steps at any other node. A split that needs more is improved more cheaply by branching."""
 _MOST_ENUMERATED = 10
 """With no more free items than this, trying every selection is quicker than an LP."""
+_UNIT_SHARE, _GAP_SHARE = 0.99, 0.4
+"""A sweep drops what cannot gain this share of the profits' unit, or of the gap. Both are a little short of pruning."""
 _WHOLE_MARGIN = 1e-6
 _RELATIVE_MARGIN = 1e-12
 """A bound within these margins below a whole number of profit units is not rounded down past it."""
@@ -96,9 +100,11 @@ class _Search:
         fractions = np.full(len(free), 0.5)
         start = None
         if relaxation.reply is not None:
+            if node.start is None and self._sweep(fixed, relaxation, relaxation.split):
+                return
             dual = self._improve_split(relaxation, node.start, fixed)
             bound = min(bound, dual.best.bound)
-            if dual.infeasible or self._prunes(bound):
+            if dual.infeasible or self._prunes(bound) or self._sweep(fixed, relaxation, dual.best):
                 return
             fractions = dual.reply.point
             columns = [(budget, column.astype(bool)) for budget, column in dual.master.points()]
@@ -150,6 +156,42 @@ class _Search:
             if not portfolio.overrun(counts):
                 self._offer(counts)
                 return
+
+    def _sweep(self, fixed: np.ndarray, relaxation: Relaxation, split: Split) -> bool:
+        """Search all that is below a node under one split, and say whether that settles the node."""
+        portfolio = self._portfolio
+        free = np.flatnonzero(fixed == _FREE)
+        weights = portfolio.weights[:, free]
+        if self._run.expired or not Sweep.takes(weights):
+            return False
+        shares = split.multipliers[:, None] * weights
+        for budget, share in split.shares.items():
+            shares[budget, weights[budget] != 0] = share
+        # The items of which the LP is surest go first, so that the tree widens late.
+        order = np.argsort(-np.abs(relaxation.split.reduced_costs), kind="stable")
+        counts = (fixed == 1).astype(float)
+        earned = portfolio.profit(counts)
+        room = self._eased_capacities - portfolio.weights @ counts
+        sweep = Sweep(portfolio.profits[free[order]], weights[:, order], room, shares[:, order])
+        for beam in (True, False):  # the beam finds a good selection, with which the full search drops far more
+            dropped, selections = sweep.search(self._cutoff() - earned, self._run, beam=beam)
+            for selection in selections:
+                counts[free[order]] = selection
+                if not portfolio.overrun(counts):
+                    self._offer(counts.copy())
+                    break
+                if self._run.expired:
+                    return False
+            if self._prunes(earned + dropped):
+                return True
+        return False
+
+    def _cutoff(self) -> float:
+        """A profit that a selection must beat to be worth finding."""
+        best = self._incumbent.value
+        if best == -math.inf:
+            return best
+        return best + max(_UNIT_SHARE * (self._profit_unit or 0.0), _GAP_SHARE * self._run.gap * abs(best))
 
     def _improve_split(self, relaxation: Relaxation, start: _WarmStart | None, fixed: np.ndarray) -> Dual:
         dual = Dual(relaxation)
