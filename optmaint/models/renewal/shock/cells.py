@@ -23,6 +23,9 @@ from optmaint.models.renewal.shock.data import Intervals
 _BLOCK = 128
 """The cells that are solved together, as one triangular system. A power of two."""
 
+_MOST_DIRECT = 256
+"""Up to this many cells, a convolution is quicker without Fourier transforms."""
+
 _CELLS_A_SHOCK = 1500  # the error is about the inverse square of this, which is below the default gap
 _LEAST_CELLS = 2**14
 _MOST_CELLS = 2**17  # keeps an evaluation to about half a second
@@ -111,7 +114,7 @@ class Cells(Chain):
         leaving = self._weights * repeats * runs_on
         to_upper = np.bincount(self.cell, leaving * self._upper_share)
         to_lower = np.bincount(self.cell, leaving) - to_upper
-        moves = self._moves(discount)
+        block = _Block(discount * self.grid.probabilities)
         entries = np.zeros(self.grid.count)
         at_first_edge = repeats[0]  # the new machine, and its returns to no damage
 
@@ -119,10 +122,12 @@ class Cells(Chain):
             """The departures from the block's lower edges, given the entries from earlier blocks."""
             nonlocal at_first_edge
             cells = slice(start, start + _BLOCK)
-            system = _system(moves, to_lower[cells], to_upper[cells])
-            entries[cells] = blas.dtrsv(system.T, from_below + at_first_edge * moves[0], lower=1)
+            system = block.system(to_lower[cells], to_upper[cells])
+            entries[cells] = blas.dtrsv(system.T, from_below + at_first_edge * block.moves[0], lower=1)
             at_upper_edges = to_upper[cells] * entries[cells]
-            departures = to_lower[cells] * entries[cells] + np.append(at_first_edge, at_upper_edges[:-1])
+            departures = to_lower[cells] * entries[cells]
+            departures[0] += at_first_edge
+            departures[1:] += at_upper_edges[:-1]
             at_first_edge = at_upper_edges[-1]
             return np.asarray(departures)
 
@@ -149,7 +154,7 @@ class Cells(Chain):
         stop, wait, survival, discount = rewards.stop, rewards.wait, rewards.survival, rewards.discount
         repeats = self._repeats(survival, discount)
         weights = self._weights * survival
-        moves = self._moves(discount)
+        block = _Block(discount * self.grid.probabilities)
         at_edges = np.zeros(self.grid.count + 1)  # the discounted mean value of the next shock
 
         def decide(moving_on: np.ndarray, states: slice) -> np.ndarray:
@@ -174,8 +179,8 @@ class Cells(Chain):
                 to_lower = np.bincount(cell, leaving) - to_upper
                 own = np.bincount(cell, np.where(continues, leaving * wait[states], weights[states] * stop[states]))
                 right_side = own + to_lower * beyond_block[:-1] + to_upper * beyond_block[1:]
-                means = blas.dtrsv(_system(moves, to_lower, to_upper).T, right_side, lower=1, trans=1)
-                onward = beyond_block + moves @ means
+                means = blas.dtrsv(block.system(to_lower, to_upper).T, right_side, lower=1, trans=1)
+                onward = beyond_block + block.moves @ means
 
                 moving_on = wait[states] + onward[cell] * (1 - upper) + onward[cell + 1] * upper
                 improved = decide(moving_on, states)
@@ -194,11 +199,31 @@ class Cells(Chain):
         """At each state, the straight line between values at its cell's edges."""
         return np.asarray(at_edges[self.cell] + np.diff(at_edges)[self.cell] * self._upper_share)
 
-    def _moves(self, discount: float) -> np.ndarray:
-        """The discounted probability of a move from each edge of a block to each cell; shape (block + 1, block)."""
-        first_row = discount * self.grid.probabilities[:_BLOCK]
-        first_column = np.append(first_row[0], np.zeros(_BLOCK))
-        return np.asarray(toeplitz(first_column, first_row))
+
+class _Block:
+    """What all blocks of cells share.
+
+    Attributes:
+        moves: The discounted probability of a move from each edge of a block to each cell; shape (block + 1, block).
+    """
+
+    def __init__(self, probabilities: np.ndarray) -> None:
+        first_column = np.append(probabilities[0], np.zeros(_BLOCK))
+        self.moves = np.asarray(toeplitz(first_column, probabilities[:_BLOCK]))
+        self._shares = b""
+        self._system = np.eye(_BLOCK)
+
+    def system(self, to_lower: np.ndarray, to_upper: np.ndarray) -> np.ndarray:
+        """The identity, less the probability of running on from each cell of a block and landing in each other.
+
+        The last is kept, since neighbouring blocks have the same wherever survival and the rule do not change.
+        """
+        if (shares := to_lower.tobytes() + to_upper.tobytes()) != self._shares:
+            self._shares = shares
+            self._system = -to_lower[:, None] * self.moves[:-1]
+            self._system -= to_upper[:, None] * self.moves[1:]
+            self._system.flat[:: _BLOCK + 1] += 1
+        return self._system
 
 
 def correlate(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -206,14 +231,6 @@ def correlate(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     size = fft.next_fast_len(2 * len(values), real=True)
     spectrum = fft.rfft(values, size) * fft.rfft(weights, size).conj()
     return np.asarray(fft.irfft(spectrum, size)[: len(values)])
-
-
-def _system(moves: np.ndarray, to_lower: np.ndarray, to_upper: np.ndarray) -> np.ndarray:
-    """The identity, less the probability of running on from each cell of a block and landing in each other."""
-    system = -to_lower[:, None] * moves[:-1]
-    system -= to_upper[:, None] * moves[1:]
-    system.flat[:: _BLOCK + 1] += 1
-    return np.asarray(system)
 
 
 def _online_convolution(
@@ -232,5 +249,8 @@ def _online_convolution(
         end = start + _BLOCK
         solved[start:end] = solve_block(start, convolved[start:end])
         span = end & -end  # the lowest set bit: each earlier block then reaches each later one exactly once
-        effect = fft.irfft(fft.rfft(solved[end - span : end], 2 * span) * spectrum(span))
-        convolved[end : end + span] += effect[span:][: count - end]
+        if span <= _MOST_DIRECT:
+            effect = np.convolve(kernel[1 : 2 * span], solved[end - span : end], "valid")
+        else:
+            effect = fft.irfft(fft.rfft(solved[end - span : end], 2 * span) * spectrum(span))[span:]
+        convolved[end : end + span] += effect[: count - end]

@@ -75,11 +75,9 @@ def evaluate(machine: Machine, rule: Intervals) -> Evaluation:
         "failure_probability": plain.failure,
         "availability": plain.uptime / plain.length,
     }
-    if not stops.any():
-        message = "Replace only at failure."
-    elif len(rule) == 1 and stops[-1]:
-        details["damage_limit"] = limit = rule[0][0]
-        message = f"Replace once the damage reaches {limit:.6g}."
-    else:
+    message = ""
+    if len(rule) == 1 and stops[-1]:
+        details["damage_limit"] = rule[0][0]
+    elif stops.any():
         message = "The rule is not a damage limit: at some higher damage, the machine is kept."
     return Evaluation(machine.objective(discounted.rate), rule_checks(machine, rule), details, message)
