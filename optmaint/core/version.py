@@ -7,7 +7,7 @@ from importlib import metadata
 
 __version__ = "0.1.0"
 
-_LIBRARIES = ("numpy", "scipy", "pyomo", "highspy", "pyscipopt", "pymoo", "ortools")
+_LIBRARIES = ("numpy", "scipy", "pyomo", "highspy", "pyscipopt", "pymoo", "ortools", "clarabel")
 _installed_version = functools.cache(metadata.version)
 
 

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optmaint import family as om
 from optmaint.models.location.data import LocationData, Metric
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _POLYGON_SIDES = 8
 """The first directions for straight lines. They underrate no distance by more than 8%."""
@@ -72,6 +76,18 @@ class Plane:
         """From one end of each flow to the other, with the facilities at `positions`; shape (flows, 2)."""
         places = np.vstack([positions, self.fixed])
         return np.asarray(places[self.ends[:, 0]] - places[self.ends[:, 1]])
+
+    def signs(self) -> "sparse.csr_array":
+        """How each flow's offset moves with each facility: 1, -1 or 0; shape (flows, facilities)."""
+        from scipy import sparse
+
+        flows, sides = np.nonzero(self.ends < len(self.facilities))
+        entries = (1.0 - 2 * sides, (flows, self.ends[flows, sides]))
+        return sparse.csr_array(entries, shape=(len(self.ends), len(self.facilities)))
+
+    def cost(self, positions: np.ndarray) -> float:
+        """Of all flows, with the facilities at `positions`."""
+        return float(self.rates @ lengths(self.offsets(positions), self.metric))
 
     def plan(self, positions: np.ndarray) -> om.Plan:
         """The plan for these positions, each moved within its limits."""

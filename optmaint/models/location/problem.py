@@ -18,7 +18,7 @@ class LocationProblem(LocationData, om.Problem):
 
     kind: ClassVar[str] = "location"
     methods: ClassVar[dict[str, om.Method]] = {
-        "exact": om.Method("linear programs in the plane; a mixed-integer one among candidates", "pyomo")
+        "exact": om.Method("a linear or a cone program in the plane; a mixed-integer one among candidates", "pyomo")
     }
     _plan_tables: ClassVar[dict[str, type[om.PlanRow]]] = {
         "facilities": Position,
@@ -67,9 +67,9 @@ class LocationProblem(LocationData, om.Problem):
 
     def _solve(self, method: str, run: om.Run) -> om.Outcome:
         if self.facilities:
-            from optmaint.models.location.methods.cutting_planes import solve_by_cutting_planes
+            from optmaint.models.location.methods.in_the_plane import solve_in_the_plane
 
-            return solve_by_cutting_planes(self._plane, centres_of_gravity(self._plane), run)
+            return solve_in_the_plane(self._plane, run)
         from optmaint.models.location.methods.milp import solve_by_milp
 
         return solve_by_milp(self._network, run)

@@ -10,6 +10,8 @@ from scipy.optimize import linprog
 
 import optmaint as om
 from optmaint.models.location import Flow, LocationProblem
+from optmaint.models.location.methods import cone_program
+from optmaint.models.location.methods.frame import Frame
 from tests.models.location.cases import OR_LIBRARY_OPTIMA, or_library, three_hundred_points, works
 from tests.outside_data import outside_data
 
@@ -102,6 +104,48 @@ def test_fermat_s_point_is_found_at_map_coordinates_too(origin):
 
 def test_a_point_with_half_the_weight_gets_the_facility():
     assert positions(om.solve(star([(0.1, 0.7), (5, 1), (2, 8)], [5, 3, 2], metric="euclidean"))) == [(0.1, 0.7)]
+
+
+@pytest.mark.parametrize(("origin", "unit", "money"), [(0, 1, 1), (-3e8, 1, 1e-9), (0, 1e-6, 1e9), (5e9, 1e7, 1)])
+def test_straight_lines_are_proven_without_a_linear_program(origin, unit, money, monkeypatch):
+    """Two facilities coincide at Fermat's point, one stands on a point, and one in the corner of its area."""
+    monkeypatch.setattr("optmaint.family.solve_program", None)
+    places = origin + unit * np.array([(0, 0), (6, 0), (3, 4), (9, 4)])
+    weights = {"one": {"0": 1, "two": 9}, "two": {"1": 1, "2": 1}, "on": {"0": 3, "1": 1, "2": 1}, "in": {"1": 2}}
+    area = {"facility": "in", "min_x": places[3, 0], "min_y": places[3, 1]}
+    problem = LocationProblem(
+        metric="euclidean",
+        transport_cost=money,
+        points=[{"point": index, "x": x, "y": y} for index, (x, y) in enumerate(places[:3])],
+        facilities=[{"facility": "one"}, {"facility": "two"}, {"facility": "on"}, area],
+        flows=[Flow(from_=name, to=to, weight=weight) for name, row in weights.items() for to, weight in row.items()],
+    )
+    least = money * unit * (4 + 3 * math.sqrt(3) + 11 + 10)
+    result = om.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-9, abs=0))
+    assert result.bound <= least * (1 + 1e-14)
+    one, two, on, within = positions(result)
+    assert (one, on, within) == (two, tuple(places[0]), tuple(places[3]))
+    assert (np.array(one) - origin) / unit == pytest.approx([3, math.sqrt(3)], abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_directions_give_a_bound_above_the_cutting_planes_plan(seed):
+    problem, rng = works(3, 5, 12, "euclidean", seed), np.random.default_rng(seed)
+    by_cones, by_cuts = om.solve(problem), om.solve(problem, solver="highs")
+    assert by_cuts.bound * (1 - 1e-12) <= by_cones.objective <= by_cuts.objective * (1 + 1e-9)
+    plane = Frame(problem._plane).plane
+    for noise in np.geomspace(1e-6, 30, 40):
+        near = np.clip(rng.normal(positions(by_cones), noise), plane.low, plane.high)
+        assert cone_program.dual_bound(plane, near, 1e6 * plane.offsets(near)) <= by_cuts.objective
+
+
+def test_cutting_planes_take_over_from_a_cone_solver_that_is_wrong(monkeypatch):
+    problem = works(3, 5, 12, "euclidean")
+    least = om.solve(problem).objective
+    monkeypatch.setattr(cone_program, "_interior_point", lambda plane, _: (plane.low, np.ones(plane.ends.shape)))
+    result = om.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least))
 
 
 def test_a_small_area_far_from_the_points_keeps_a_true_bound():

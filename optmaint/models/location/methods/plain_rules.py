@@ -15,8 +15,7 @@ def centres_of_gravity(plane: Plane) -> np.ndarray:
     from scipy.sparse.linalg import cg
 
     count = len(plane.facilities)
-    places = sparse.eye_array(count + len(plane.points), format="csr")
-    signs = (places[plane.ends[:, 0]] - places[plane.ends[:, 1]])[:, :count]  # of the facilities in each flow's offset
+    signs = plane.signs()
     weighted = signs.T * (plane.rates / (plane.rates.max() or 1.0))
     laplacian = sparse.csr_array(weighted @ signs)
     middle = plane.fixed.mean(axis=0)  # where a facility ends whose flows have no weight
