@@ -186,3 +186,14 @@ def test_nonsense_is_refused_with_its_place(table, change, words):
     data[table][1] |= change
     with pytest.raises(om.InputError, match=words):
         ProductionProblem(**data)
+
+
+@pytest.mark.parametrize(("plants", "confidence", "binding"), [(5, 0.7, 1), (30, 0.9999, 2), (200, 0.99, 1)])
+def test_one_binding_order_needs_no_line_search_for_the_same_plan(plants, confidence, binding, monkeypatch):
+    problem = random_problem(0, plants, orders=3, confidence=confidence)
+    quick = om.solve(problem)
+    monkeypatch.setattr("optmaint.models.production.methods.solve.stationary_efforts", lambda *_: None)
+    searched = om.solve(problem)
+    assert (quick.status, quick.objective) == ("optimal", pytest.approx(searched.objective, rel=1e-9))
+    assert sum(row["probability"] < confidence + 1e-9 for row in quick.details["orders"]) == binding
+    assert (quick.run["evaluator_calls"] < searched.run["evaluator_calls"] / 4) == (binding == 1)

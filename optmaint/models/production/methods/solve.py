@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optmaint.core.result import relative_gap
 from optmaint.core.run import Outcome, Run
+from optmaint.core.tolerances import ROUNDING
 from optmaint.models.production.arrays import Plants
 from optmaint.models.production.demand.joint import Constraints, all_convex, all_exact, passes
 from optmaint.models.production.methods.branch_and_bound import branch_and_bound
 from optmaint.models.production.methods.golden_section import best_on_frontier
 from optmaint.models.production.methods.infeasibility import explain_infeasibility
 from optmaint.models.production.methods.lagrangian_bound import lagrangian_bound
+from optmaint.models.production.methods.successive_approximation import stationary_efforts
 from optmaint.models.production.methods.water_filling import Frontier
 
 _LATTICE = "The demands are summed on a lattice, and both the plan and the bound allow for its error."
@@ -63,6 +66,8 @@ def _search_frontier(plants: Plants, constraints: Constraints, run: Run) -> _Fou
     if passes(plants, constraints, no_effort):
         return _Found(no_effort, Outcome(plants.plan(no_effort), plants.cost(no_effort)))
     frontier = Frontier(plants)
+    if proven := _quick_proof(frontier, constraints, run):
+        return proven
     middle_sd = (frontier.normal.sd + frontier.crash.sd) / 2
     hardest_first = sorted(constraints, key=lambda constraint: -constraint.sufficient_mean(middle_sd))
     if all_convex(constraints):
@@ -78,6 +83,19 @@ def _search_frontier(plants: Plants, constraints: Constraints, run: Run) -> _Fou
     plan = None if best.plan is None else plants.plan(best.plan)
     message = "" if best.closed else causes_of_a_gap(frontier, constraints)
     return _Found(best.plan, Outcome(plan, best.bound, message=message))
+
+
+def _quick_proof(frontier: Frontier, constraints: Constraints, run: Run) -> _Found | None:
+    """The plan from successive approximation, if its bound leaves nothing for a search to gain."""
+    plants = frontier.plants
+    if not all_convex(constraints) or not all_exact(constraints):
+        return None
+    effort = stationary_efforts(plants, constraints, run)
+    if effort is None or not passes(plants, constraints, effort):
+        return None
+    bound = lagrangian_bound(frontier, constraints, effort)
+    is_proven = relative_gap(plants.cost(effort), bound) <= ROUNDING
+    return _Found(effort, Outcome(plants.plan(effort), bound)) if is_proven else None
 
 
 def causes_of_a_gap(frontier: Frontier, constraints: Constraints) -> str:
