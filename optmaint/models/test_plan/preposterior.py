@@ -58,6 +58,17 @@ class Preposterior:
         accepted = np.clip(losses.accept_cost * (whole - spared), 0, losses.reject_cost * (above_limit - rejected))
         return float(accepted + losses.reject_cost * rejected)
 
+    @cached_property
+    def most_curvature(self) -> float:
+        """A limit on the second derivative of any rule's loss in a time test, with time in prior expected failures.
+
+        The loss is ``reject_cost + E[(loss of accepting - reject_cost) P(accept)]``. In the Poisson mean, the second
+        derivative of P(accept) is a difference of two probabilities, and so at most 1 in size.
+        """
+        shape, _ = self.losses.prior.parameters
+        # Weighing a gamma prior by the squared rate raises its shape by 2, as two failures in no time would.
+        return float((shape + 1) / shape * (self.accept_losses(0.0, 3)[2] + self.losses.reject_cost))
+
     def excess(self, size: float, failures: np.ndarray, power: int, above: float) -> np.ndarray:
         """The posterior mean of (quality - limit) ** power where the quality is `above` a value, and of 0 elsewhere."""
         first, second = self.losses.prior.parameters

@@ -9,6 +9,9 @@ from scipy import integrate, stats
 
 import optmaint as om
 from optmaint.models.test_plan import TestPlanProblem
+from optmaint.models.test_plan.arrays import Experiment, Losses
+from optmaint.models.test_plan.methods.branch_and_bound import _below_the_chord, _Cell
+from optmaint.models.test_plan.preposterior import Preposterior
 
 LOT = om.load("example:incoming-lot")
 ACCELERATED = om.load("example:accelerated-test")
@@ -162,3 +165,17 @@ def test_nonsense_is_refused(problem, changes, words):
 def test_part_of_a_unit_cannot_be_tested():
     with pytest.raises(om.InputError, match="whole number of units"):
         LOT.evaluate(plan(2.5, 0))
+
+
+@pytest.mark.parametrize("shape", [0.3, 2, 40])
+@pytest.mark.parametrize("power", [0, 1, 2])
+def test_no_length_of_a_time_test_is_below_its_cell_s_parabola(shape, power):
+    fields = {"limit": 0.5, "power": power, "accept_cost": 200, "reject_cost": 70, "unit_cost": 2, "fixed_cost": 1}
+    problem = TestPlanProblem(test="time", prior=f"gamma({shape}, {1 / shape})", **fields)
+    analysis = Preposterior(Experiment.from_data(problem), Losses.from_data(problem))
+    sizes = np.linspace(0, 4, 81)
+    losses = np.array([analysis.best_rule(size)[1] for size in sizes])
+    totals = 1 + 2 * sizes + losses
+    for low, high in itertools.combinations(range(0, len(sizes), 2), 2):
+        cell = _Cell(sizes[low], sizes[high], losses[low], losses[high])
+        assert _below_the_chord(analysis, cell) <= totals[low : high + 1].min() + 1e-12

@@ -4,9 +4,14 @@ A larger test can always ignore part of its results, so the Bayes loss R(size) n
 Ann. Math. Statist. 24, 1953). Between two sizes a and b the objective is therefore at least cost(a) + R(b), and R is
 never below the loss with perfect information. There is a local minimum for nearly every acceptance number, so a local
 search would not do.
+
+A time test has a second bound, which is the tighter one near the optimum. Under every acceptance number the objective's
+second derivative is at most some M, so at a size t it is at least its chord less M (t - a) (b - t) / 2. The least of
+them is then no lower than its own chord less the same.
 """
 
 import contextlib
+import math
 from typing import NamedTuple
 
 from optmaint import family as om
@@ -18,11 +23,12 @@ _POLISH_REACH = 0.05
 
 
 class _Cell(NamedTuple):
-    """The sizes strictly between two, whose Bayes loss is at least `loss`."""
+    """The sizes strictly between two, and the least that the Bayes loss can be at each of those."""
 
     low: float
     high: float
-    loss: float
+    low_loss: float
+    high_loss: float
 
 
 def solve_by_cost(analysis: Preposterior, run: om.Run) -> om.Outcome:
@@ -40,15 +46,16 @@ def solve_by_cost(analysis: Preposterior, run: om.Run) -> om.Outcome:
 
     def open_cell(cell: _Cell) -> None:
         if cell.high - cell.low > step:
-            tree.add(cell, experiment.fixed_cost + experiment.unit_cost * (cell.low + step) + cell.loss)
+            bound = experiment.fixed_cost + experiment.unit_cost * (cell.low + step) + cell.high_loss
+            tree.add(cell, max(bound, _below_the_chord(analysis, cell)) if experiment.is_timed else bound)
 
-    try_size(0.0)
+    untested = try_size(0.0)
     largest = largest_useful_size(analysis)
     floor = analysis.with_perfect_information
     if largest == experiment.max_size:
         with contextlib.suppress(TooManyFailures):
             floor = try_size(largest)
-    open_cell(_Cell(0.0, largest + step, floor))
+    open_cell(_Cell(0.0, largest + step, untested, floor))
     one_failure = 1 / (experiment.stress * analysis.losses.prior.mean)
     for cell, bound in tree:
         # A wide cell is cut near its low end, since a large size is slow to evaluate and seldom needed.
@@ -59,8 +66,8 @@ def solve_by_cost(analysis: Preposterior, run: om.Run) -> om.Outcome:
         except TooManyFailures:
             tree.give_up(bound)
             continue
-        open_cell(_Cell(cell.low, middle, loss))
-        open_cell(_Cell(middle, cell.high, cell.loss))
+        open_cell(_Cell(cell.low, middle, cell.low_loss, loss))
+        open_cell(_Cell(middle, cell.high, loss, cell.high_loss))
 
     assert best.plan is not None
     if experiment.is_timed and best.plan.size and not run.expired:
@@ -75,6 +82,19 @@ def largest_useful_size(analysis: Preposterior) -> float:
         return experiment.max_size
     worth = max(analysis.without_test - analysis.with_perfect_information, 0.0) / experiment.unit_cost
     return min(worth if experiment.is_timed else float(int(worth) + 1), experiment.max_size)
+
+
+def _below_the_chord(analysis: Preposterior, cell: _Cell) -> float:
+    """The least value of the parabola under a time test's objective."""
+    experiment = analysis.experiment
+    at_low = experiment.unit_cost * cell.low + cell.low_loss
+    at_high = experiment.unit_cost * cell.high + cell.high_loss
+    failures = (cell.high - cell.low) * experiment.stress * analysis.losses.prior.mean
+    bend = analysis.most_curvature * failures * failures / 2
+    if not math.isfinite(bend):
+        return -math.inf
+    dip = bend - abs(at_high - at_low)  # the parabola's slope from its lower end, downwards
+    return experiment.fixed_cost + min(at_low, at_high) - (dip / bend * dip / 4 if dip > 0 else 0.0)
 
 
 def _polish(analysis: Preposterior, best: om.Incumbent[Sampling], start: Sampling) -> None:
