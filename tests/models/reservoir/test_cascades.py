@@ -12,6 +12,7 @@ from optmaint.core.run import Run
 from optmaint.models.reservoir import CascadeProblem, MarketPeriod
 from optmaint.models.reservoir.cascade.arrays import Volumes
 from optmaint.models.reservoir.cascade.formulation import formulate, read_volumes
+from optmaint.models.reservoir.cascade.methods.dddp import Corridor
 from optmaint.models.reservoir.cascade.methods.partition import Partition, Point
 from optmaint.models.reservoir.cascade.methods.piecewise_mccormick import PiecewiseMcCormick
 from optmaint.solvers.pyomo_models import solve_model
@@ -266,3 +267,15 @@ def test_plants_are_drawn_a_row_each():
 def test_nonsense_is_refused_with_its_place(changes, words):
     with pytest.raises(om.InputError, match=words):
         four(**changes)
+
+
+def test_the_plan_is_better_than_where_a_corridor_stalls():
+    problem = random_river(3, 5, 8)
+    network = problem._network
+    model = formulate(network, network.unit)
+    solve_model(model, [], Run())
+    corridor = Corridor(network, read_volumes(model, network, network.unit).outflow)
+    corridor.refine(Run())
+    result = om.solve(problem, gap=0.5)
+    assert result.status == "optimal"
+    assert result.objective > corridor.value * (1 + 1e-4)

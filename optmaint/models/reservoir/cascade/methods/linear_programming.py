@@ -23,12 +23,15 @@ from optmaint.models.reservoir.cascade.formulation import formulate, read_volume
 from optmaint.models.reservoir.cascade.linearisation import Planes, tangent_planes
 from optmaint.models.reservoir.cascade.methods.adaptive_partitioning import OVERESTIMATED, tighten
 from optmaint.models.reservoir.cascade.methods.dddp import Corridor
+from optmaint.models.reservoir.cascade.methods.move_limits import follow_ridges
 from optmaint.models.reservoir.data import Objective
 from optmaint.solvers.algorithms.incumbent import Incumbent
 from optmaint.solvers.pyomo_models import BUILDING_SHARE, Solution, solve_model
 
 _SEARCH_SHARE = 0.2
 """Of the time left, the most for a later corridor, which seldom beats the first."""
+_RIDGE_SHARE = 0.25
+"""Of the time left, the most for the linear programmes that carry on where a corridor has stalled."""
 _STATIONARY = 1e-3
 """The tangent programme's duals are a plan's water values only if it earns the same, to within this share."""
 
@@ -37,7 +40,7 @@ def solve_cascade(network: Network, objective: Objective, run: Run, *, refine: b
     """The best releases for fixed benefits. With plants, the programme gives a first plan and a first bound.
 
     Args:
-        refine: Whether to improve that plan in a corridor.
+        refine: Whether to improve that plan, in a corridor and by `move_limits`.
         partition: Whether to go on and close the gap, by adaptive partitioning.
     """
     model, solution = _solve_programme(network, run)
@@ -64,6 +67,8 @@ def solve_cascade(network: Network, objective: Objective, run: Run, *, refine: b
     run.report(bound=solution.bound)
     if refine:
         corridor.refine(replace(run, gap=min(run.gap, PROVEN_GAP)))
+        corridor = _polished(network, objective, corridor, run)
+        run.report(corridor.value)
     volumes = corridor.volumes()
     outcome = Outcome(network.plan(volumes), solution.bound, message=message)
     if refine and solution.bound is not None and not run.expired:
@@ -71,6 +76,16 @@ def solve_cascade(network: Network, objective: Objective, run: Run, *, refine: b
         if partition:
             return _close_gap(network, objective, model, volumes, outcome, run)
     return outcome
+
+
+def _polished(network: Network, objective: Objective, corridor: Corridor, run: Run) -> Corridor:
+    """The plan after successive linear programmes and one more corridor, if those gain anything."""
+    part = run.part(_RIDGE_SHARE, gap=PROVEN_GAP)
+    moved = follow_ridges(network, corridor, part)
+    if moved is corridor:
+        return corridor
+    moved.refine(part)
+    return corridor if evaluate(network, moved.volumes(), objective).failed_checks else moved
 
 
 def _close_gap(
@@ -85,6 +100,8 @@ def _close_gap(
     def local_search() -> None:
         corridor = Corridor(network, read_volumes(model, network, network.unit).outflow)
         corridor.refine(run.part(_SEARCH_SHARE, gap=min(run.gap, PROVEN_GAP)))
+        if not best.settles(corridor.value, PROVEN_GAP):
+            corridor = _polished(network, objective, corridor, run)
         refined = corridor.volumes()
         found = evaluate(network, refined, objective)
         # The water values are found at once, since no time may be left at the end.
