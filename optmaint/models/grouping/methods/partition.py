@@ -44,6 +44,8 @@ _RELAXATION_GAP = 5e-3
 _EFFORT_GROWTH = 4
 _FINEST_GRID = 3
 """Each round of the Lagrangian ascent has this many times the iterations of the last, on a grid up to so much finer."""
+_MOST_ON_FINER_GRIDS = 200
+"""With more components, a finer grid would leave too few iterations."""
 
 
 def solve_by_partition(plant: Plant, run: Run) -> Outcome:
@@ -123,9 +125,10 @@ def _with_growing_effort(costs: JobCosts, best: Partition, run: Run) -> Partitio
     """Repeat the Lagrangian ascent and the search that it guides, each time for longer and with another seed."""
     schedule, bound = Schedule(costs, best.groups, best.dates), best.bound
     effort, seed = 1.0, run.seed
+    finest = _FINEST_GRID if len(costs.plant.names) <= _MOST_ON_FINER_GRIDS else 1
     while not (run.expired or is_settled(costs, best, run)):
         effort, seed = min(_EFFORT_GROWTH * effort, 1e6), seed + 1
-        paths = ShortestPaths(costs, fineness=min(effort**0.25, _FINEST_GRID))
+        paths = ShortestPaths(costs, fineness=min(effort**0.25, finest))
         dual = lagrangian_bound(costs, paths, run.part(0.6), effort)
         bound = min(bound, dual.bound)
         run.report(best.saving, bound)

@@ -26,9 +26,9 @@ from optmaint.solvers.algorithms.incumbent import Incumbent
 
 MOST_COMPONENTS = 16
 """Every set of the components that have jobs is listed."""
-_MOST_GROUPS = 4_000_000
+_MOST_GROUPS = 6_000_000
 _MOST_ROWS = 6000
-"""The sets, and the jobs, times the dates of the first grid. With more, a usual time limit sees no LP solved."""
+"""The sets, and the jobs, times the dates of the first grid. Beyond, memory or the first LPs grow too large."""
 
 # These steer the search. No bound depends on them.
 _GRID_SHARE = 0.3
