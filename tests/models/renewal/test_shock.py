@@ -44,7 +44,7 @@ def test_decimal_shocks_add_up_exactly():
     problem = COUNTER.replace(shock_size="discrete(0.1: 0.5, 0.7: 0.5)", failure_level=0.8, replacement_cost=200)
     whole = problem.replace(shock_size="discrete(1: 0.5, 7: 0.5)", failure_level=8)
     assert problem.evaluate(rule((0.3, 0.3))).objective == pytest.approx(whole.evaluate(rule((3, 3))).objective)
-    assert om.solve(problem).plan == rule()
+    assert om.solve(problem).advice["actions"] == ["Replace the machine only when it fails."]
 
 
 def test_a_damage_just_short_of_the_failure_level_is_survived():

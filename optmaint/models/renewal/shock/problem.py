@@ -149,7 +149,8 @@ class ShockReplacementProblem(ParametricProblem):
         return super()._solve(method, run)
 
     def _actions(self, plan: Tables, found: Evaluation) -> list[str]:
-        return advice.actions(_rule(plan), found)
+        reachable = [(low, high) for low, high in _rule(plan) if low < self._machine.level]
+        return advice.actions(reachable, found)
 
     def _plain_rule(self) -> PlainRule | None:
         return advice.RUN_TO_FAILURE
