@@ -206,7 +206,8 @@ def on(solver, build, problem, gap=PROOF, repeat=1):
 
 def clarabel(costs, rows, sides, linear, cones):
     """Minimise ``costs @ x``. Of ``sides - rows @ x``, the first `linear` are not negative, and the rest fill cones."""
-    peer = pytest.importorskip("clarabel")
+    import clarabel as peer
+
     settings = peer.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_rel = PROOF / 10
