@@ -122,7 +122,8 @@ def _factor(sizes: ArrayLike, kept: tuple[float, float], target: float) -> np.nd
     """Powers of two that bring sizes to the target; 1 for those within the range that is kept, and for unknown ones."""
     sizes = np.asarray(sizes, dtype=float)
     moved = np.isfinite(sizes) & (sizes > 0) & ((sizes < kept[0]) | (sizes > kept[1]))
-    return _power_of_two(target / np.where(moved, sizes, target))
+    with np.errstate(over="ignore"):  # the factor is clipped
+        return _power_of_two(target / np.where(moved, sizes, target))
 
 
 def _power_of_two(values: ArrayLike) -> np.ndarray:
@@ -150,7 +151,8 @@ def _row_factors(program: Program, sizes: np.ndarray, columns: np.ndarray) -> np
     matters = entries * (program.high - program.low)[indices] > _NEGLIGIBLE_TERM * row_sizes[program.entry_rows]
     smallest, largest = program.row_minima(np.where(matters, scaled, np.inf)), program.row_maxima(scaled)
     largest[largest == 0] = np.nan
-    factors = np.fmax(factors, np.minimum(_LEAST_CLEAR_ENTRY / smallest, _LARGEST_ROW / row_sizes))
+    with np.errstate(over="ignore"):
+        factors = np.fmax(factors, np.minimum(_LEAST_CLEAR_ENTRY / smallest, _LARGEST_ROW / row_sizes))
     is_linear = ~np.isin(np.arange(len(factors)), list(program.nonlinear))
     factors = np.fmax(factors, np.where(is_linear, _LEAST_LEADING_ENTRY / largest, 0.0))
     return _power_of_two(np.fmin(factors, _LARGEST_ENTRY / largest))

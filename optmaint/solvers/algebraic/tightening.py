@@ -43,7 +43,8 @@ def implied_box(program: Program, cutoff: float = math.inf) -> tuple[np.ndarray,
     for _ in range(_MOST_SWEEPS):
         rest, size = _least_of_the_rest(rows, low, high)
         limits = rows.at_most[rows.entry_rows]
-        ends = (limits - rest + _MARGIN * (size + np.abs(limits))) / entries
+        with np.errstate(over="ignore"):  # a minute entry implies no bound
+            ends = (limits - rest + _MARGIN * (size + np.abs(limits))) / entries
         before = np.concatenate([low, high])
         np.minimum.at(high, columns[entries > 0], ends[entries > 0])
         np.maximum.at(low, columns[entries < 0], ends[entries < 0])

@@ -188,3 +188,10 @@ def test_published_optima_are_reproduced_and_no_bound_cuts_one_off(file, count):
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum)), name
         assert found.lp >= found.lagrangian >= found.network >= optimum - 1e-7, name
         assert om.solve(problem, method="network").objective == pytest.approx(optimum), name
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("weight", "capacity", "best"), [(1e-320, 4, 8), (1, 1e-320, 0)])
+def test_minute_numbers_overflow_nothing(weight, capacity, best):
+    result = om.solve(KnapsackProblem(profits=[3, 4, 5], weights=[[weight, 2, 3], [2, 2, 1]], capacities=[capacity, 4]))
+    assert (result.status, result.objective) == ("optimal", best)
