@@ -167,3 +167,5 @@ class Outcome:
     """What only the method knows, such as dual prices. It is added to the evaluation's details."""
     confidence: float | None = None
     """If the bound or the proof rests on samples, the probability that it holds. The plan is then never optimal."""
+    solver: str | None = None
+    """The solver that did the work, if the user chose none and it is not the method's usual one."""

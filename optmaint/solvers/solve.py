@@ -78,8 +78,9 @@ def solve(
         searched = run.seconds
         tables = None if outcome.plan is None else problem._read_plan(outcome.plan)
         found = None if tables is None else problem._evaluate(tables)
-        default = "highs" if problem.methods[method].engine == "pyomo" else None
-        result = conclude(outcome, found, run, {**problem._labels(), "method": method, "solver": default})
+        usual = "highs" if problem.methods[method].engine == "pyomo" else None
+        labels = {**problem._labels(), "method": method, "solver": outcome.solver or usual}
+        result = conclude(outcome, found, run, labels)
         # The plain rule's plan takes about as long to check as this one did.
         has_time = run.seconds - searched <= max(run.remaining, _OVERRUN_TO_COMPARE * run.time_limit)
         return advised(result, problem, found, compare=has_time, tables=tables)

@@ -124,6 +124,7 @@ def test_straight_lines_are_proven_without_a_linear_program(origin, unit, money,
     result = om.solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-9, abs=0))
     assert result.bound <= least * (1 + 1e-14)
+    assert result.run["solver"] == "clarabel"
     one, two, on, within = positions(result)
     assert (one, on, within) == (two, tuple(places[0]), tuple(places[3]))
     assert (np.array(one) - origin) / unit == pytest.approx([3, math.sqrt(3)], abs=1e-4)

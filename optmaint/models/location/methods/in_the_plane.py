@@ -14,13 +14,15 @@ def solve_in_the_plane(plane: Plane, run: om.Run) -> om.Outcome:
     frame = Frame(plane)
     best = om.Incumbent[np.ndarray](run)
     best.tighten(0.0)
+    solver = None
     if plane.metric == "euclidean" and run.profile is None:
         from optmaint.models.location.methods.cone_program import cone_program
 
         cone_program(frame, best, run)
+        solver = "clarabel" if best.closed else None
     if not best.closed:
         centres = centres_of_gravity(plane)  # the plan, if there is no time for a better one
         best.offer(centres, plane.cost(centres))
         cutting_planes(frame, best, run)
     assert best.plan is not None
-    return om.Outcome(plane.plan(best.plan), best.bound)
+    return om.Outcome(plane.plan(best.plan), best.bound, solver=solver)
