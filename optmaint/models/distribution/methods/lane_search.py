@@ -35,19 +35,18 @@ class LaneSearch:
         self._ends = np.array([[index[site] for site in ends] for ends in network.lanes])[network.fixed_cost > 0]
         self._rng = np.random.default_rng(run.seed)
         self._costs: dict[bytes, float] = {}
+        self._least_cost, self._best_point = math.inf, np.zeros(len(program.cost))
 
     def better_points(self) -> Iterator[np.ndarray]:
         """Points of the LP, each cheaper than the last. A kick shuts a few lanes of the best, and opens others."""
         best = start = min((self._shares > threshold for threshold in _THRESHOLDS), key=self._cost)
         least, failures = math.inf, 0
-        while failures <= len(self._used) // _LANES_A_KICK and not self._run.expired:
+        while failures <= len(self._used) // _LANES_A_KICK and not (failures and self._run.expired):
             found = self._descend(start)
             failures += 1
             if self._cost(found) < least:
                 best, least, failures = found, self._cost(found), 0
-                # The run may have ended during the descent, and one more LP is worth the wait.
-                if (solved := self._solve(best, Run())) is not None:
-                    yield solved[1]
+                yield self._best_point
             start = best.copy()
             start[self._rng.permutation(np.flatnonzero(best))[:_KICK_SIZE]] = False
             start[self._likeliest(~best)[:_KICK_SIZE]] = True
@@ -84,12 +83,11 @@ class LaneSearch:
 
     def _cost(self, is_open: np.ndarray) -> float:
         if (key := np.packbits(is_open).tobytes()) not in self._costs:
-            solved = self._solve(is_open, self._run)
-            self._costs[key] = math.inf if solved is None else solved[0]
+            paid = np.clip(is_open, self._program.low[self._used], self._program.high[self._used])
+            self._lp.set_bounds(self._used, paid, paid)
+            if (solution := self._lp.solve(self._run)) is None:
+                return self._costs.setdefault(key, math.inf)
+            self._costs[key] = cost = solution.objective + self._program.offset
+            if cost < self._least_cost:
+                self._least_cost, self._best_point = cost, solution.weights
         return self._costs[key]
-
-    def _solve(self, is_open: np.ndarray, run: Run) -> tuple[float, np.ndarray] | None:
-        paid = np.clip(is_open, self._program.low[self._used], self._program.high[self._used])
-        self._lp.set_bounds(self._used, paid, paid)
-        solution = self._lp.solve(run)
-        return None if solution is None else (solution.objective + self._program.offset, solution.weights)
