@@ -8,7 +8,8 @@ In a box, a monotone callback is best at one corner. Three steps lose no point t
 
 What is left is split in two. So every better point lies in an open box, and the least cost of any open box is a bound.
 A callback in the objective costs at least its value at its own best corner. Callbacks of other shapes are tried at
-single points only. Boxes are worked on in batches, so that nearly all the time goes to the user's function.
+single points only. Boxes are worked on in batches, which spreads NumPy's overhead, and `pseudo_costs` spares the calls
+that are unlikely to narrow one.
 """
 
 import math
@@ -23,6 +24,7 @@ from optmaint.solvers.algorithms.common_unit import common_unit
 from optmaint.solvers.callbacks.marginal_allocation import allocate
 from optmaint.solvers.callbacks.oracle import MonotoneOracle
 from optmaint.solvers.callbacks.propagation import Boxes, Rows
+from optmaint.solvers.callbacks.pseudo_costs import PseudoCosts
 from optmaint.solvers.callbacks.search import Search, Strategy
 
 _MOST_VARIABLES = 300
@@ -118,6 +120,7 @@ class BranchReduceBound(Strategy):
         for oracle in self._monotone:  # a variable that costs nothing goes where the callbacks like it
             self._likes_more[oracle.columns] |= (self._rows.cost[oracle.columns] == 0) & (oracle.signs > 0)
         self._rng = np.random.default_rng(self.run.seed)
+        self._pseudo_costs = {oracle: PseudoCosts(oracle, self._rng) for oracle in self._monotone}
         floor = np.full(1, -math.inf if view.objective_callbacks else 0.0)
         self._push(Boxes(low[np.newaxis].copy(), high[np.newaxis].copy(), floor))
         return True
@@ -206,10 +209,7 @@ class BranchReduceBound(Strategy):
         stride = np.where(whole, np.ceil(stride), stride)
         tried = bottom[box, level] + np.where(whole, stride - 1, stride)
         while len(box):
-            ceilings = top[box]
-            probes = ceilings.copy()
-            probes[np.arange(len(box)), level] = tried
-            margins = oracle.measure_below(probes, ceilings, top_margins[box])
+            margins = self._pseudo_costs[oracle].probe(top[box], top_margins[box], needed[box], level, tried)
             fails = margins < needed[box]
             with np.errstate(all="ignore"):
                 lost[box, level] = np.fmin((top_margins[box] - margins) / (top_margins[box] - needed[box]), 1.0)

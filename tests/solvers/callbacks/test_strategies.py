@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import optmaint as om
-from optmaint.solvers.callbacks import oracle
+from optmaint.solvers.callbacks import engine, oracle, pseudo_costs
 from tests.solvers.small_models import integer_model, series_system
 
 
@@ -209,3 +209,28 @@ def test_an_objective_of_the_wrong_curvature_or_without_end_is_refused():
         om.solve(model, objective=om.CallbackObjective(np.sqrt, model.x, shape="concave"))
     with pytest.raises(om.CallbackError, match=r"-inf, which no plan could beat, at \[8\]"):
         om.solve(model, objective=om.CallbackObjective(lambda x: -math.inf, model.x, shape="decreasing"))
+
+
+def test_skipped_probes_save_calls_and_wrong_forecasts_lose_no_plan(monkeypatch):
+    rng = np.random.default_rng(0)
+    costs, down = rng.integers(3, 20, 16), rng.uniform(0.1, 0.3, 16)
+
+    def solve():
+        model = integer_model(costs, 1, 8)
+        target = om.CallbackConstraint(lambda x: np.prod(1 - down**x), model.x, at_least=0.95, shape="increasing")
+        return om.solve(model, constraints=[target])
+
+    model = integer_model(costs, 1, 8)
+    logs = [om.tabulate(model, lambda x, q=q: math.log1p(-(q ** x[0])), [model.x[i]]) for i, q in enumerate(down)]
+    model.available = pyo.Constraint(expr=sum(logs) >= math.log(0.95))
+    best = om.solve(model).objective
+
+    monkeypatch.setattr(engine.Engine, "_next_strategy", lambda self: None if self._tree.exhausted else self._tree)
+    monkeypatch.setattr(oracle, "DEAR", math.inf)
+    usual = solve()
+    monkeypatch.setattr(pseudo_costs, "_SAFETY", 0.5)  # skips probes that would have failed
+    rash = solve()
+    monkeypatch.setattr(pseudo_costs, "_RELIABLE", math.inf)
+    every_probe = solve()
+    assert {(result.status, result.objective) for result in (usual, rash, every_probe)} == {("optimal", best)}
+    assert usual.run["evaluator_calls"] < 0.7 * every_probe.run["evaluator_calls"]
