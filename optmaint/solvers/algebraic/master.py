@@ -21,15 +21,17 @@ from optmaint.solvers.algebraic.gate import solve_program
 from optmaint.solvers.algebraic.program import OBJECTIVE, Ending, Program
 from optmaint.solvers.algebraic.view import ModelView
 
-# A small master is solved again and again, and HiGHS's heuristics and restarts then cost more than they save.
+# A small master is solved again and again, and HiGHS's heuristics, restarts and cuts then cost more than they save.
 _MOST_LEAN_VARIABLES = 400
 _LEAN: dict[str, bool | int] = {
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pool_soft_limit": 1,
     "mip_pscost_minreliable": 0,
 }
 
@@ -75,14 +77,18 @@ class Master:
         self._last: examination.Answer | None = None
 
     def solve(self, run: Run, *, start: np.ndarray | None = None, watched: bool = False) -> Answer:
-        """Solve as things stand. With `watched`, the solver's own progress is the run's."""
+        """Solve as things stand. With `watched`, the solver's own progress is the run's.
+
+        `start` is a point of the user's model. The scratch model's variables start from their values, or else from 0.
+        """
         view, program = self.view, self._program()
 
         def watch(best: float, bound: float) -> None:
             run.report(view.sign * best, view.sign * bound)
 
         if start is not None:
-            start = program.tidy(np.pad(start, (0, len(program.cost) - len(start))))
+            helpers = [variable.value or 0.0 for variable in self.block.component_data_objects(pyo.Var)]
+            start = program.tidy(np.append(start, helpers)[: len(program.cost)])
         watcher = watch if watched else None
         self._last = found = solve_program(program, run, self.profile, start=start, watcher=watcher, fine=self._fine)
         lost = found.lost_rows[found.lost_rows < len(view.constraints)]

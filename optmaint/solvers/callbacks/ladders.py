@@ -36,6 +36,11 @@ class Ladders:
                 outside.append(1 - self._reaches(column, least))
         return sum(outside) if outside else self._block.zero
 
+    def stand_at(self, point: np.ndarray) -> None:
+        """Give every rung its value at a point, so that the solver can start from there."""
+        for (column, threshold), rung in self._rungs.items():
+            rung.set_value(int(point[column] >= threshold))
+
     def _reaches(self, column: int, threshold: float) -> Expression:
         view = self._view
         if view.integer[column] and view.high[column] - view.low[column] == 1:

@@ -104,7 +104,10 @@ class OuterApproximation(Strategy):
         search = self.search
         if not search.oracles:
             return self.master.solve(self.run, start=search.point, watched=True)
-        near = search.point if self._plans.has_tangents else None
+        # No cut removes the best plan, so the solver can prune with it from the first node on.
+        near = search.point if self._plans.has_tangents or not self.epigraphs else None
+        if near is not None:
+            self._ladders.stand_at(near)
         answer = self.master.solve(self.run.part(0.5) if self._is_hurried else self.run, start=near)
         return self._trust_region.tame(answer) if answer.ending == "unbounded" else answer
 
