@@ -15,8 +15,8 @@ def collector_paused() -> Iterator[None]:
     if not gc.isenabled():  # whoever paused it, perhaps in another thread, will resume it
         yield
         return
-    gc.disable()
     try:
+        gc.disable()  # in here, or Ctrl-C could leave it off
         yield
     finally:
         gc.enable()

@@ -9,6 +9,7 @@ import pytest
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
+import optmaint as om
 from optmaint.core.collector import collector_paused
 from optmaint.solvers.algebraic.expressions import standard_form, value_of, variables_in
 from optmaint.solvers.algebraic.view import ModelView
@@ -60,6 +61,28 @@ def test_a_value_may_be_missing_or_lie_deep():
     assert value_of(deep) == 1
 
 
+def test_a_running_total_may_be_nested_deeply():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(1500), bounds=(0, 1))
+    model.total = pyo.Expression(range(1500), rule=lambda m, t: m.x[t] + (m.total[t - 1] if t else 0))
+    model.cap = pyo.Constraint(expr=model.total[1499] <= 7)
+    model.goal = pyo.Objective(expr=model.total[1499], sense=pyo.maximize)
+    assert om.solve(model).objective == pytest.approx(7)
+
+
+def test_narrow_numpy_numbers_neither_overflow_nor_round():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(initialize=2), pyo.Var(initialize=0)
+    model.small = pyo.Param(mutable=True, initialize=np.int8(100))
+    model.short = pyo.Param(mutable=True, initialize=np.float32(0.5))
+    for expression, rate in (
+        (model.small * model.x + model.small * model.x, 200),
+        (300 * (model.small * model.x + model.y), 30_000),
+        (model.short * model.x + 1e8 * model.x, 1e8 + 0.5),
+    ):
+        assert (float(standard_form(expression).linear_coefs[0]), value_of(expression)) == (rate, 2 * rate)
+
+
 def test_variables_that_share_a_bound_keep_ranges_of_their_own():
     model = pyo.ConcreteModel()
     model.most = pyo.Param(mutable=True, initialize=2.5)
@@ -81,3 +104,10 @@ def test_the_collector_is_left_as_it_was():
     with pytest.raises(KeyError), collector_paused():
         raise KeyError
     assert gc.isenabled()
+    gc.disable()
+    try:
+        with collector_paused():
+            pass
+        assert not gc.isenabled()
+    finally:
+        gc.enable()

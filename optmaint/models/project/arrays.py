@@ -273,13 +273,19 @@ class ProjectArrays:
         held._scheduled = None
         return held
 
-    def with_hand_overs(self, links: Sequence[Link]) -> "ProjectArrays":
+    def with_links(self, links: Sequence[Link]) -> "ProjectArrays":
         """The same, with further links. It raises `InputError` if they close a cycle."""
         network = self.network
         linked = copy.copy(self)
-        linked.hand_overs = links
         linked.network = Network(self.ids, [*network.links, *links], network.earliest_start, network.earliest_finish)
         linked._scheduled = None
+        vars(linked).pop("is_monotone", None)
+        return linked
+
+    def with_hand_overs(self, links: Sequence[Link]) -> "ProjectArrays":
+        """The same, with the links that a plan adds by passing resources on."""
+        linked = self.with_links(links)
+        linked.hand_overs = links
         return linked
 
     def with_resources(self, resources: Resources) -> "ProjectArrays":

@@ -24,7 +24,8 @@ def evaluate(arrays: ProjectArrays, modes: Modes) -> Evaluation:
     """The cost or the length at the planned durations, and every limit, of a project without resources."""
     dates = arrays.schedule(modes)
     found = evaluate_dates(arrays, modes, dates, checking_sample(arrays, modes) if arrays.is_random else None)
-    found.message = f"The critical path is {listing((arrays.ids[i] for i in dates.chains[0]), 15)}."
+    if found.failed_checks:  # otherwise the advice names it
+        found.message = f"The critical path is {listing((arrays.ids[i] for i in dates.chains[0]), 15)}."
     return found
 
 

@@ -258,6 +258,7 @@ class ProjectProblem(ProjectData, Problem):
             found.details |= control._asdict()
             if not any(row["adequate"] for row in control.speeds):
                 found.message += " No speed reaches the confidence."
+        found.message = found.message.strip()
         return found
 
     def _simulate(self, plan: Tables, samples: int, rng: np.random.Generator) -> Evaluation:

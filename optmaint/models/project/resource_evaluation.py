@@ -32,16 +32,18 @@ def evaluate_timetable(timetable: Timetable) -> tuple[Evaluation, ProjectArrays 
     found.details["resources"] = _resources(timetable)
     found.details["resource_use"] = _use_over_time(timetable)
     found.details["critical_chain"] = _critical_chain(timetable, dates.chains[0], hand_overs)
-    found.message = f"The critical chain is {listing((arrays.ids[i] for i in dates.chains[0]), 15)}."
     if risk:
         found.details["hand_overs"] = [
             {"resource": timetable.resources.names[r], "from": arrays.ids[i], "to": arrays.ids[j], "amount": amount}
             for i, j, r, amount in hand_overs
         ]
     elif arrays.is_random:
-        found.message += f" {LOCKED}"
+        found.message = LOCKED
         if arrays.has_chance_constraints:
             found.checks.append(check("cycles of links and hand-overs", 1, "at most", 0))
+    if found.failed_checks:  # otherwise the advice names it
+        chain = listing((arrays.ids[i] for i in dates.chains[0]), 15)
+        found.message = f"The critical chain is {chain}. {found.message}".strip()
     return found, linked
 
 

@@ -52,9 +52,9 @@ def unit_for(values: Iterable[float], most: float) -> Unit:
     return exact_unit(sizes, most) or Unit(max(sizes) / most, False)
 
 
-def time_step(arrays: ProjectArrays) -> Unit | None:
+def time_step(arrays: ProjectArrays, most: float = _MOST_TIME_STEPS) -> Unit | None:
     """The step of which all times are multiples. Some best plan then starts everything on a multiple of it."""
     network = arrays.network
     times = [arrays.durations[i][mode] for i, modes in enumerate(arrays.allowed) for mode in modes]
     times += [link.lag for link in network.links]
-    return exact_unit([*times, *network.earliest_start.values(), *network.earliest_finish.values()], _MOST_TIME_STEPS)
+    return exact_unit([*times, *network.earliest_start.values(), *network.earliest_finish.values()], most)

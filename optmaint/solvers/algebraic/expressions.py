@@ -37,7 +37,7 @@ def standard_form(expression: Expression, *, quadratic: bool = False) -> Standar
     rates: dict[int, float] = {}
     variables: dict[int, Variable] = {}
     try:
-        constant = _collect(expression, 1, rates, variables)
+        constant = _collect(expression, rates, variables)
     except _NotPlain:
         return generate_standard_repn(expression, quadratic=quadratic)
     if not all(rates.values()):
@@ -48,32 +48,37 @@ def standard_form(expression: Expression, *, quadratic: bool = False) -> Standar
     return form
 
 
-def _collect(node: Expression, factor: float, rates: dict[int, float], variables: dict[int, Variable]) -> float:
-    """Add a multiple of an expression to the rates, by each variable's `id`, and return its constant part."""
-    constant: float = 0
-    for term in node.args if type(node) in _SUMS else (node,):
-        kind = type(term)
-        if kind is MonomialTermExpression:
-            rate, variable = term.args
-            rate = factor * (rate if type(rate) in native_numeric_types else value(rate))
-        elif kind in native_numeric_types:
-            constant += factor * term
-            continue
-        elif kind is VarData or term.is_variable_type():
-            rate, variable = factor, term
-        elif not term.is_potentially_variable():
-            constant += factor * value(term)
-            continue
-        else:
-            multiple, inner = _unwrap(term)
-            constant += _collect(inner, factor * multiple, rates, variables)
-            continue
-        if variable.fixed:
-            constant += rate * variable.value
-        elif (key := id(variable)) in rates:
-            rates[key] += rate
-        else:
-            rates[key], variables[key] = rate, variable
+def _collect(expression: Expression, rates: dict[int, float], variables: dict[int, Variable]) -> float:
+    """Add an expression to the rates, by each variable's `id`, and return its constant part.
+
+    Every number is made a float first: NumPy's narrow types would overflow or round, as they do in Pyomo's walk.
+    """
+    constant = 0.0
+    parts = [(1.0, expression)]  # it grows on the way, since a running total may be nested too deeply to recurse
+    for factor, node in parts:
+        for term in node.args if type(node) in _SUMS else (node,):
+            kind = type(term)
+            if kind is MonomialTermExpression:
+                rate, variable = term.args
+                rate = factor * float(rate if type(rate) in native_numeric_types else value(rate))
+            elif kind in native_numeric_types:
+                constant += factor * float(term)
+                continue
+            elif kind is VarData or term.is_variable_type():
+                rate, variable = factor, term
+            elif not term.is_potentially_variable():
+                constant += factor * float(value(term))
+                continue
+            else:
+                multiple, inner = _unwrap(term)
+                parts.append((factor * float(multiple), inner))
+                continue
+            if variable.fixed:
+                constant += rate * float(variable.value)
+            elif (key := id(variable)) in rates:
+                rates[key] += rate
+            else:
+                rates[key], variables[key] = rate, variable
     return constant
 
 
@@ -112,7 +117,7 @@ def variables_in(expression: Expression) -> list[Variable]:
 def value_of(expression: Expression) -> float:
     """An expression's value, or NaN outside its domain. It shares nothing with `standard_form`, which it checks."""
     try:
-        return float(_evaluate(expression))
+        return _evaluate(expression)
     except (ArithmeticError, ValueError, TypeError):
         return math.nan
 
@@ -120,19 +125,21 @@ def value_of(expression: Expression) -> float:
 def _evaluate(node: Expression, depth: int = 0) -> float:
     kind = type(node)
     if kind in native_numeric_types:
-        return node  # type: ignore[no-any-return]
+        return float(node)
     if depth < _DEEPEST:
         if kind in _SUMS:
-            total: float = 0
+            total = 0.0
             for term in node.args:
                 if type(term) is MonomialTermExpression:
                     rate, variable = term.args
-                    total += (rate if type(rate) in native_numeric_types else rate()) * variable.value
+                    total += float(rate if type(rate) in native_numeric_types else rate()) * float(variable.value)
                 else:
-                    total += term.value if type(term) is VarData else _evaluate(term, depth + 1)
+                    total += float(term.value) if type(term) is VarData else _evaluate(term, depth + 1)
             return total
+        if kind is MonomialTermExpression or kind is ProductExpression:
+            return _evaluate(node.arg(0), depth + 1) * _evaluate(node.arg(1), depth + 1)
         if kind is NegationExpression:
             return -_evaluate(node.arg(0), depth + 1)
         if isinstance(node, ExpressionData) and node.expr is not None:
             return _evaluate(node.expr, depth + 1)
-    return node() if callable(node) else node  # type: ignore[no-any-return]
+    return float(node() if callable(node) else node)

@@ -41,6 +41,9 @@ _SMALL: Options = {
 }
 """On a MILP of so few entries these often take longer than the search. The analytic centre is an interior point solve
 in another thread, which the root node waits for, and each restart repeats it."""
+_LARGE_ENTRIES = 50_000
+_LARGE: Options = {"presolve_rule_off": 1 << 16}
+"""That is presolve's enumeration, which never looks at the clock. Over long rows of binaries it can take minutes."""
 _WATCHED_ENTRIES = 20_000
 """Python hears Ctrl-C only inside a callback. An LP with fewer entries is over too soon for that to matter."""
 _PROXIMAL_WEIGHT = 1e-5
@@ -53,6 +56,8 @@ def solve_on_highs(program: Program, profile: Profile, run: Run, settings: Setti
     options: Options = {"random_seed": run.seed, "mip_rel_gap": run.gap, "mip_abs_gap": 0.0}
     if program.has_integers and program.matrix.nnz <= _SMALL_ENTRIES:
         options |= _SMALL
+    if program.has_integers and program.matrix.nnz > _LARGE_ENTRIES:
+        options |= _LARGE
     if program.hessian is not None:
         # HiGHS would add 1e-7 to the Hessian, and can cycle on a degenerate QP until its time is up.
         size = sum(program.matrix.shape)

@@ -91,7 +91,7 @@ def solve_marked_model(
 
     own = [callback for callback in callbacks if callback._requirement() not in origin.requirements]
     before = ModelView(model, own)
-    _require_own_variables(before, _rows_added(before, origin))
+    _require_own_variables(before, added_rows(model))
     require_sound_tables(model, lambda: before.program, before.column)
     extended = Extended(model, callbacks, own)
     outcome = problem._solve_form(extended, run) or solve_form(problem, extended, run)
@@ -100,7 +100,7 @@ def solve_marked_model(
     if outcome.plan is None:
         return outcome, None, sign
     found = problem._evaluate(problem._read_plan(outcome.plan))
-    checks = [*found.checks, *_checks_of(view, _rows_added(view, origin))]
+    checks = [*found.checks, *_checks_of(view, added_rows(model))]
     return replace(outcome, plan=view.as_plan()), Evaluation(found.objective, checks), sign
 
 
@@ -285,11 +285,13 @@ def _checks_of(view: ModelView, rows: Sequence[pyo.Constraint]) -> Iterator[Chec
     yield from view.set_checks()
 
 
-def _rows_added(view: ModelView, origin: Origin) -> list[pyo.Constraint]:
+def added_rows(model: Model) -> list[pyo.Constraint]:
     """The rows that a model has gained since `to_pyomo`: in new constraints, or at the end of the form's own."""
+    origin = origin_of(model)
+    assert origin is not None
     return [
         row
-        for rows in view.model.component_objects(pyo.Constraint, active=True)
+        for rows in model.component_objects(pyo.Constraint, active=True)
         for row in list(rows.values())[origin.row_counts.get(rows.name, 0) :]
         if row.active
     ]

@@ -218,6 +218,34 @@ def test_a_users_constraint_on_modes_enters_the_bound_with_resources(by_a_row):
     assert (result.objective, result.bound, result.details["bound_confidence"]) == (6, 6, 0.999)
 
 
+def test_work_under_way_hands_over_before_a_finish_that_a_link_holds_back():
+    """The crane is free on day 2, though the lift cannot be signed off until day 7. So the plan ends on day 7."""
+    crane = {"uses": {"crane": 1}}
+    rows = [
+        {"id": "cure", "duration": 6},
+        {"id": "lift", "duration": 2, "predecessors": "cureFF"} | crane,
+        {"id": "next", "duration": "uniform(3, 5)"} | crane,
+    ]
+    fields = {"progress": [{"id": "lift", "start": 0}], "status_date": 1, "daily_cost": 1, "samples": 5000}
+    problem = ProjectProblem(activities=rows, deadline=13, confidence=0.9, **fields, **CRANE)
+    found, _ = close_the_gap(problem._arrays, Found(), UserRules(), Run(time_limit=600))
+    assert (found.bound, problem.evaluate(found.timetable.plan()).objective) == (7, 7)
+
+
+def test_a_users_link_gets_a_confirmed_plan_without_the_time_indexed_model(monkeypatch):
+    """The lifts take 8 days and one between them, unless the second is hurried for 3."""
+    monkeypatch.setattr("optmaint.models.project.methods.rcpsp.side_constraints.solve_model", None)
+    rows = [row | {"uses": {"crane": 1}} for row in table([[("uniform(3, 5)", 0)], [("uniform(3, 5)", 0), (2, 3)]], [])]
+    problem = ProjectProblem(activities=rows, deadline=12, confidence=0.9, samples=5000, daily_cost=1, **CRANE)
+
+    def cool_down(model):
+        model.cool = pyo.Constraint(expr=model.start["a0"] >= model.finish["a1"] + 1)
+
+    result = om.solve(problem, extend=cool_down, time_limit=600)
+    assert (result.objective, result.bound) == (9, 9)
+    assert [row["not_before"] for row in result.plan["activities"]] == [5, None]
+
+
 def test_a_search_that_is_stopped_keeps_a_true_bound_and_says_why():
     problem, run = om.load("example:turbine-overhaul").replace(samples=20_000), Run(time_limit=600)
     run.progress = lambda _, best, bound: bound > 415_000 and run.interrupt()

@@ -10,8 +10,6 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from optmaint.core.errors import listing
 from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import ROUNDING
@@ -19,6 +17,7 @@ from optmaint.models.project.aim import Aim, Found
 from optmaint.models.project.arrays import Modes, Part, ProjectArrays
 from optmaint.models.project.methods.greedy import use_floats
 from optmaint.models.project.methods.network_reduction import deciding_part, least_lengths
+from optmaint.models.project.whole_numbers import time_step
 from optmaint.solvers.algorithms.incumbent import Incumbent
 
 if TYPE_CHECKING:
@@ -28,10 +27,6 @@ UNITS_A_DURATION = 100
 """Where times have no common step, the longest duration counts so many of the solver's units."""
 _LOOSE_GAP = 1e-3
 """LP rounding seldom closes a narrower gap, and is then not tried."""
-_SUBDIVISIONS = (1, 60, 6000)
-"""Times are round if they are whole numbers, sixtieths (which covers halves to tenths), or hundredths of those."""
-_ROUND = 1e-13
-"""The share by which a round time may be off, as 0.1 + 0.2 is."""
 _MOST_STEPS = 1e5
 """In one time. A finer step would drown in the solver's tolerance."""
 
@@ -102,17 +97,9 @@ def explain(arrays: ProjectArrays, aim: Aim, run: Run) -> Outcome:
 
 
 def common_step(arrays: ProjectArrays) -> float | None:
-    """The greatest step of which every length is a multiple, if durations and lags are round enough to have one."""
-    network = arrays.network
-    durations = [arrays.durations[i][mode] for i, modes in enumerate(arrays.allowed) for mode in modes]
-    lags = [link.lag for link in network.links]
-    times = np.array([*durations, *lags, *network.earliest_start.values(), *network.earliest_finish.values()])
-    for parts in _SUBDIVISIONS:
-        whole = np.round(times * parts)
-        if np.allclose(times * parts, whole, rtol=_ROUND, atol=0):
-            step = float(np.gcd.reduce(whole.astype(np.int64))) / parts
-            return step if step and np.abs(times).max() <= _MOST_STEPS * step else None
-    return None
+    """The greatest step of which every length is a multiple, if there is one that a solver can tell."""
+    step = time_step(arrays, _MOST_STEPS)
+    return step.size if step else None
 
 
 def _deadline_too_soon(arrays: ProjectArrays, s: int, limit: float, run: Run) -> Outcome | None:

@@ -19,13 +19,14 @@ from optmaint.core.tolerances import ROUNDING
 from optmaint.models.project.aim import Aim, Found
 from optmaint.models.project.arrays import Modes, ProjectArrays, horizon
 from optmaint.models.project.formulation import date_variables, holds_of, modes_of
-from optmaint.models.project.methods.added_rows import added_rows, split_releases
+from optmaint.models.project.methods.added_rows import split_releases
 from optmaint.models.project.methods.local_search import Rules
 from optmaint.models.project.methods.no_good_cuts import Held, Master, tighten_by_cuts
 from optmaint.models.project.methods.path_bound import add_stressed_dates, solve_relaxed
 from optmaint.models.project.methods.sample_average import find_confirmed_plan
 from optmaint.models.project.methods.sampled_bound import SampledBound
 from optmaint.models.project.scenarios import Scenarios
+from optmaint.solvers.forms.pyomo_form import added_rows
 from optmaint.solvers.pyomo_models import Solution, solve_model
 
 _RELAXATION_SHARE = 0.2

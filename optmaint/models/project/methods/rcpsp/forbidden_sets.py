@@ -6,7 +6,9 @@ modes for each activity and some of these links. More links only delay, so in ea
 
     a plan's length >= max(its node's length with the most suitable modes, first start + work / limit + least tail).
 
-The planned lengths bound the node's objective. The sampled ones go to the test of `sampled_bound`.
+The planned lengths bound the node's objective. The sampled ones go to the test of `sampled_bound`. Their networks
+differ as a plan's do: at the planned dates a user's links hold too, and work under way hands over when its time is up,
+even if a link holds its finish back.
 """
 
 import functools
@@ -47,6 +49,8 @@ class UserRules(NamedTuple):
     """The plan with those starts held back that the constraints name."""
     limits: Sequence[ModeLimit] = ()
     """Those that speak of modes alone."""
+    links: Sequence[Link] = ()
+    """Those that are links. They hold at the planned dates only."""
 
 
 class _Node(NamedTuple):
@@ -81,6 +85,8 @@ class ForbiddenSetSearch:
         # The check forgives rounding once, and each activity that takes its hand-overs does again.
         self._capacity = np.array(resources.limits) * (1 + ROUNDING * (len(arrays.ids) + 1))
         self._is_waiting = np.array([i not in arrays.started for i in range(len(arrays.ids))])
+        spans = Timetable(arrays, arrays.cheapest, [None] * len(arrays.ids)).spans
+        self._under_way = {i: span.end for i, span in spans.items() if i in arrays.started}
         self._tried: dict[Hashable, Tally] = {}
 
     def search(self) -> None:
@@ -106,6 +112,7 @@ class ForbiddenSetSearch:
             return
         value = cost = math.fsum(_least(arrays.costs, node))
         if arrays.by_length or arrays.has_daily_costs:
+            network = self._as_planned(node, network)
             shortest = _least(arrays.durations, node)
             longest = [max(arrays.durations[i][mode] for mode in modes) for i, modes in enumerate(node.allowed)]
             dates = _by_activity(network.forward(shortest.__getitem__, longest.__getitem__))
@@ -118,6 +125,21 @@ class ForbiddenSetSearch:
             return
         if self._aim.affords(cost):
             self._tree.add(node, max(value, floor))
+
+    def _as_planned(self, node: _Node, sampled: Network) -> Network:
+        """The network that a node's planned dates keep, from the one that its samples do."""
+        if not self._under_way and not self._rules.links:
+            return sampled
+        links, starts = list(self._arrays.network.links), dict(sampled.earliest_start)
+        for link in node.links:
+            if link.before in self._under_way:
+                starts[link.after] = max(starts.get(link.after, 0.0), self._under_way[link.before])
+            else:
+                links.append(link)
+        try:
+            return Network(sampled.names, [*links, *self._rules.links], starts, sampled.earliest_finish)
+        except InputError:  # a cycle through a user's link with a lead rules out no plan
+            return Network(sampled.names, links, starts, sampled.earliest_finish)
 
     def _expand(self, node: _Node, value: float) -> None:
         network = self._arrays.with_hand_overs(node.links).network
@@ -151,8 +173,9 @@ class ForbiddenSetSearch:
     def _pairs_to_branch_on(self, node: _Node, network: Network, modes: Modes, value: float) -> list[Link] | None:
         """Those of the tightest forbidden set, best first. None if there is none, or the node's own plan settles it."""
         duration = self._arrays.durations_of(modes).__getitem__
-        dates = _by_activity(network.forward(duration))
-        start, finish = (ends[0] for ends in _stacked(dates))
+        planned = self._as_planned(node, network)
+        start, finish = (ends[0] for ends in _stacked(_by_activity(planned.forward(duration))))
+        finish[list(self._under_way)] = list(self._under_way.values())
         uses = self._uses(modes)
         sets = set(self._forbidden_sets(uses, start, finish))
         if not sets:
@@ -165,7 +188,7 @@ class ForbiddenSetSearch:
 
         ends = {s: self._arrays.deadlines.get(s, finish.max()) for s in range(len(self._arrays.scopes))}
         due = Aim(ends).due_dates(self._arrays, [], daily_costs=False)
-        latest_start = {i: min(start, end - duration(i)) for i, start, end in network.backward(duration, due)}
+        latest_start = {i: min(start, end - duration(i)) for i, start, end in planned.backward(duration, due)}
 
         def slack(link: Link) -> float:
             return float(latest_start[link.after] - finish[link.before])
@@ -249,10 +272,7 @@ class ForbiddenSetSearch:
     def _uses(self, modes: Modes) -> np.ndarray:
         """What each activity holds after the status date; shape (activities, resources)."""
         uses = np.zeros((len(modes), len(self._capacity)))
-        holders = (
-            Timetable(self._arrays, modes, [None] * len(modes)).spans if self._arrays.started else range(len(modes))
-        )
-        for i in holders:
+        for i in [*np.flatnonzero(self._is_waiting).tolist(), *self._under_way]:
             for r, amount in self._resources.occupies[i][modes[i]].items():
                 uses[i, r] = amount
         return uses

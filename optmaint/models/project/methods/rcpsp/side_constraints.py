@@ -1,6 +1,7 @@
 """The time-indexed model with a user's constraints.
 
-Constraints only take plans away, so the bound without them holds. That search keeps those that are earliest starts.
+Constraints only take plans away, so the bound without them holds. That search keeps those that are earliest starts,
+and links too unless there is a confidence: no sample knows of a user's link.
 
 The model's own bound holds if it loses no better plan by starting work only on multiples of the period. It loses none
 if every added row compares at most two dates, and with multiples of the period: rounding all dates down then keeps
@@ -8,7 +9,7 @@ every row, and makes no plan worse. Plans that end after the horizon have a boun
 
     the best plan's objective >= min(the model's bound, the least objective of a plan that ends after the horizon).
 
-With a confidence, `forbidden_sets` gives a bound too, with the earliest starts and the rows on modes alone.
+With a confidence, `forbidden_sets` gives a bound too, with the earliest starts, the links and the rows on modes alone.
 """
 
 import contextlib
@@ -27,16 +28,18 @@ from optmaint.core.run import Outcome, Run
 from optmaint.core.tolerances import ROUNDING
 from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import ProjectArrays
+from optmaint.models.project.evaluation import is_confirmed
 from optmaint.models.project.formulation import date_variables
-from optmaint.models.project.hand_overs import find_hand_overs, left_shifted
-from optmaint.models.project.methods.added_rows import added_rows, mode_limits, split_releases
+from optmaint.models.project.hand_overs import find_hand_overs, left_shifted, linked_project
+from optmaint.models.project.methods.added_rows import mode_limits, split_links, split_releases
 from optmaint.models.project.methods.rcpsp.answer import explain, find_plan
 from optmaint.models.project.methods.rcpsp.confidence import Planner, close_the_gap
 from optmaint.models.project.methods.rcpsp.forbidden_sets import UserRules
-from optmaint.models.project.methods.rcpsp.search import Found
+from optmaint.models.project.methods.rcpsp.search import Found, optimise
 from optmaint.models.project.time_indexed import Grid, read_timetable
 from optmaint.models.project.timetable import Timetable
 from optmaint.solvers.algebraic.view import ModelView
+from optmaint.solvers.forms.pyomo_form import added_rows
 from optmaint.solvers.pyomo_models import Solution, solve_model
 
 _FREE_SHARE = 0.3
@@ -67,20 +70,26 @@ class ExtendedTimeIndexed:
         columns = (column for callback in extended.own for column in view.columns_of(callback))
         self._called = ComponentSet(view.variables[column] for column in columns)
         self._releases, others = split_releases(arrays, model, self._rows)
+        self._links, others = split_links(arrays, model, others)
         self._named = ComponentSet(variable for row in others for variable in identify_variables(row.expr))
+        self._named.update(model.start[arrays.ids[link.after]] for link in self._links)
         self._named |= self._called
         self._dates = ComponentSet(date_variables(model))
 
     def solve(self, run: Run) -> Outcome:
         """The best plan under the user's constraints, left loaded in the model."""
         arrays = self._arrays.with_holds(self._releases)
-        free = find_plan(arrays, run.part(_FREE_SHARE))
+        relaxed = arrays if arrays.has_chance_constraints else arrays.with_links(self._links)
+        free = find_plan(relaxed, run.part(_FREE_SHARE))
         if free.infeasible:
-            return explain(arrays, run)
+            outcome = explain(relaxed, run)
+            if relaxed.holds or relaxed.network.links != arrays.network.links:
+                outcome.message += " That is with the added constraints."
+            return outcome
         bound = free.bound or 0.0
         known = free.timetable and self._with_holds(free.timetable)
-        is_confirmed = not arrays.has_chance_constraints or (known and known.arrays.holds == arrays.holds)
-        plans = [known] if known and is_confirmed and self._admits(known) else []
+        is_sure = not arrays.has_chance_constraints or (known and known.arrays.holds == arrays.holds)
+        plans = [known] if known and is_sure and self._admits(known) else []
         if plans and run.closed(self._value(plans[0]), bound):
             return Outcome(plans[0].plan(), bound)
         if arrays.has_chance_constraints:
@@ -105,6 +114,8 @@ class ExtendedTimeIndexed:
         """Branch and bound is much quicker than the model, which is asked only if there is no plan without it."""
         floor = free.bound or 0.0
         first = Outcome(bound=floor)
+        if known is None and self._links:
+            known = self._plan_along_links(arrays, free.timetable, run.part(_FREE_SHARE))
         if known is None:
             known, first = self._branch_and_bound(arrays, None, floor, run, _FREE_SHARE)
             if first.proof:
@@ -128,10 +139,20 @@ class ExtendedTimeIndexed:
         message = f"No plan found under the added constraints is confirmed by a fresh sample. {outcome.message}"
         return replace(outcome, plan=None, message=message.strip())
 
+    def _plan_along_links(self, arrays: ProjectArrays, near: Timetable | None, run: Run) -> Timetable | None:
+        """Plan as if the user's links held in every sample, and confirm that plan with holds in their place."""
+        linked = arrays.with_links(self._links)
+        start = optimise(linked, self._aim, run.part(_FREE_SHARE), near, quick=True)
+        if (found := Planner(linked, run).find([start.timetable], start.bound)) is None:
+            return None
+        held = self._with_holds(found)
+        sampled = linked_project(held, find_hand_overs(held))
+        return held if sampled and self._admits(held) and is_confirmed(sampled, held.modes) else None
+
     def _branch_and_bound(
         self, arrays: ProjectArrays, known: Timetable | None, bound: float, run: Run, share: float
     ) -> tuple[Timetable | None, Outcome]:
-        rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows))
+        rules = UserRules(self._admits, self._with_holds, mode_limits(arrays, self._model, self._rows), self._links)
         own = replace(run, time_limit=run.part(share).time_limit)
         found, outcome = close_the_gap(arrays, Found(known, self._value(known) if known else None, bound), rules, own)
         return found.timetable, outcome
