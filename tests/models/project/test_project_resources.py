@@ -111,7 +111,7 @@ def test_a_users_constraint_equals_enumeration(seed):
 def test_a_users_date_between_periods_gets_no_false_proof():
     def rule(model):
         model.delivery = pyo.Constraint(expr=model.start["a"] >= 2.5)
-        model.after = pyo.Constraint(expr=model.start["b"] >= model.start["a"])
+        model.after = pyo.Constraint(expr=1.1 * model.start["b"] >= model.start["a"])
 
     problem = lifts(2, 3, deadline=20).replace(activities=[*lifts(2, 3).activities, {"id": "c", "duration": 4}])
     result = om.solve(problem, extend=rule)

@@ -246,6 +246,18 @@ def test_a_users_link_gets_a_confirmed_plan_without_the_time_indexed_model(monke
     assert [row["not_before"] for row in result.plan["activities"]] == [5, None]
 
 
+def test_a_plan_waits_for_any_row_on_dates_without_the_time_indexed_model(monkeypatch):
+    monkeypatch.setattr("optmaint.models.project.methods.rcpsp.side_constraints._MODEL_SHARE_WITH_CONFIDENCE", None)
+    rows = [row | {"uses": {"crane": 1}} for row in table([[("uniform(3, 5)", 1)], [("uniform(3, 5)", 1)]], [])]
+    problem = ProjectProblem(activities=rows, deadline=12, confidence=0.9, samples=5000, **CRANE)
+
+    def not_too_soon(model):
+        model.later = pyo.Constraint(expr=model.start["a0"] + model.start["a1"] >= 5)
+
+    result = om.solve(problem, extend=not_too_soon, time_limit=600)
+    assert (result.status, result.objective) == ("optimal", 2)
+
+
 def test_a_search_that_is_stopped_keeps_a_true_bound_and_says_why():
     problem, run = om.load("example:turbine-overhaul").replace(samples=20_000), Run(time_limit=600)
     run.progress = lambda _, best, bound: bound > 415_000 and run.interrupt()

@@ -132,7 +132,7 @@ class ExtendedModel:
         """The best modes for an aim's deadlines, modes and objective. The model's own limits hold too."""
         model = self._model
         lengths = [model.length, *model.project_length.values()]
-        with self._question(model.cost if aim.shorten is None else lengths[aim.shorten]) as block:
+        with question(model, model.cost if aim.shorten is None else lengths[aim.shorten]) as block:
             for s, deadline in aim.deadlines.items():
                 block.rows.add(lengths[s] <= deadline * (1 + ROUNDING))
             for name, modes in zip(self._arrays.ids, aim.allowed or (), strict=False):
@@ -147,7 +147,7 @@ class ExtendedModel:
         if self._admits(arrays.plan(modes)):
             return arrays
         goal = pyo.value(model.goal)
-        with self._question(pyo.quicksum(date_variables(model))) as block:
+        with question(model, pyo.quicksum(date_variables(model))) as block:
             for name, mode in zip(arrays.ids, modes, strict=True):
                 block.rows.add(model.choose[name, mode + 1] == 1)
             if arrays.by_length or arrays.has_daily_costs:
@@ -158,16 +158,16 @@ class ExtendedModel:
     def _solve(self, run: Run) -> Solution:
         return solve_model(self._model, self._callbacks, run, explain=False)
 
-    @contextlib.contextmanager
-    def _question(self, objective: Expression) -> Iterator[Model]:
-        """A block with this objective and with `rows` to add to, for as long as the context lasts."""
-        model = self._model
-        model._question = block = pyo.Block()
-        block.rows = pyo.ConstraintList()
-        block.goal = pyo.Objective(expr=objective)
-        model.goal.deactivate()
-        try:
-            yield block
-        finally:
-            model.del_component(block)
-            model.goal.activate()
+
+@contextlib.contextmanager
+def question(model: Model, objective: Expression) -> Iterator[Model]:
+    """A block with this objective and with `rows` to add to, for as long as the context lasts."""
+    model._question = block = pyo.Block()
+    block.rows = pyo.ConstraintList()
+    block.goal = pyo.Objective(expr=objective)
+    model.goal.deactivate()
+    try:
+        yield block
+    finally:
+        model.del_component(block)
+        model.goal.activate()

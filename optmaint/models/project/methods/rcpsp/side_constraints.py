@@ -30,12 +30,13 @@ from optmaint.models.project.aim import Aim
 from optmaint.models.project.arrays import ProjectArrays
 from optmaint.models.project.evaluation import is_confirmed
 from optmaint.models.project.formulation import date_variables
-from optmaint.models.project.hand_overs import find_hand_overs, left_shifted, linked_project
+from optmaint.models.project.hand_overs import find_hand_overs, left_shifted, linked_project, links_of
 from optmaint.models.project.methods.added_rows import mode_limits, split_links, split_releases
 from optmaint.models.project.methods.rcpsp.answer import explain, find_plan
 from optmaint.models.project.methods.rcpsp.confidence import Planner, close_the_gap
 from optmaint.models.project.methods.rcpsp.forbidden_sets import UserRules
 from optmaint.models.project.methods.rcpsp.search import Found, optimise
+from optmaint.models.project.methods.side_constraints import question
 from optmaint.models.project.time_indexed import Grid, read_timetable
 from optmaint.models.project.timetable import Timetable
 from optmaint.solvers.algebraic.view import ModelView
@@ -75,6 +76,8 @@ class ExtendedTimeIndexed:
         self._named.update(model.start[arrays.ids[link.after]] for link in self._links)
         self._named |= self._called
         self._dates = ComponentSet(date_variables(model))
+        by_period = (variable.parent_component() is model.begin for variable in self._named)
+        self._needs_periods = any(by_period) or model.last_period in self._named
 
     def solve(self, run: Run) -> Outcome:
         """The best plan under the user's constraints, left loaded in the model."""
@@ -95,6 +98,10 @@ class ExtendedTimeIndexed:
         if arrays.has_chance_constraints:
             return self._solve_with_confidence(arrays, free, plans[0] if plans else None, run)
 
+        if not plans and (delayed := self._delayed(free.timetable, run.part(_FREE_SHARE))):
+            if run.closed(self._value(delayed), bound):
+                return Outcome(delayed.plan(), bound)
+            plans = [delayed]
         solution = solve_model(self._model, self._extended.own, run.part(_MODEL_SHARE))
         is_conclusive = self._keeps_grid()
         bound = max(bound, self._bound_of(solution))
@@ -116,6 +123,8 @@ class ExtendedTimeIndexed:
         first = Outcome(bound=floor)
         if known is None and self._links:
             known = self._plan_along_links(arrays, free.timetable, run.part(_FREE_SHARE))
+        if known is None and not self._needs_periods:
+            known = self._plan_with_waits(arrays, free, run.part(_FREE_SHARE))
         if known is None:
             known, first = self._branch_and_bound(arrays, None, floor, run, _FREE_SHARE)
             if first.proof:
@@ -146,8 +155,34 @@ class ExtendedTimeIndexed:
         if (found := Planner(linked, run).find([start.timetable], start.bound)) is None:
             return None
         held = self._with_holds(found)
-        sampled = linked_project(held, find_hand_overs(held))
-        return held if sampled and self._admits(held) and is_confirmed(sampled, held.modes) else None
+        return held if self._admits(held) and _is_confirmed(held) else None
+
+    def _plan_with_waits(self, arrays: ProjectArrays, free: Found, run: Run) -> Timetable | None:
+        """Search on from a plan that is made to wait for the user's constraints: the best, or else the shortest."""
+        start = self._delayed(free.timetable, run)
+        if start and _is_confirmed(start):
+            return start
+        aim = Aim({}, self._aim.budget, shorten=0)
+        shortest = optimise(arrays, aim, run.part(_FREE_SHARE), free.timetable, quick=True).timetable
+        start = self._delayed(shortest, run) or start
+        return Planner(start.arrays, run, self._admits).find([start, free.timetable], free.bound) if start else None
+
+    def _delayed(self, timetable: Timetable | None, run: Run) -> Timetable | None:
+        """The earliest dates that meet the user's constraints with a plan's modes and hand-overs, if there are any.
+
+        Hand-overs keep the limits at any dates, so this needs no periods, and is far quicker than the whole model.
+        """
+        if timetable is None or self._needs_periods:
+            return None
+        model, arrays, ids = self._model, self._arrays, self._arrays.ids
+        with self._off_grid(), question(model, pyo.quicksum(date_variables(model))) as block:
+            for name, mode in zip(ids, timetable.modes, strict=True):
+                block.rows.add(model.choose[name, mode + 1] == 1)
+            for before, after, *_ in links_of(find_hand_overs(timetable)):
+                free_from = timetable.spans[before].end if before in arrays.started else model.finish[ids[before]]
+                block.rows.add(model.start[ids[after]] >= free_from)
+            solution = solve_model(model, self._extended.own, run, explain=False)
+        return self._settle(read_timetable(arrays, model, self._grid)) if solution.found else None
 
     def _branch_and_bound(
         self, arrays: ProjectArrays, known: Timetable | None, bound: float, run: Run, share: float
@@ -176,10 +211,9 @@ class ExtendedTimeIndexed:
     def _off_grid(self) -> Iterator[None]:
         """A plan that passes its checks need not start on the periods, unless the user's constraints speak of them."""
         model = self._model
-        by_period = (variable.parent_component() is model.begin for variable in self._named)
-        is_free = not any(by_period) and model.last_period not in self._named
         theirs = ComponentSet(self._rows)
-        rows = [row for row in [*model.on_grid.values(), *model.capacity.values()] if is_free and row not in theirs]
+        by_period = [] if self._needs_periods else [*model.on_grid.values(), *model.capacity.values()]
+        rows = [row for row in by_period if row not in theirs]
         for row in rows:
             row.deactivate()
         try:
@@ -250,3 +284,8 @@ class ExtendedTimeIndexed:
         amounts += [coefficient for coefficient, _ in others]
         is_whole = all(variable.is_integer() for _, variable in others)
         return is_whole and all(self._grid.holds(amount / of_dates[0]) for amount in amounts)
+
+
+def _is_confirmed(timetable: Timetable) -> bool:
+    linked = linked_project(timetable, find_hand_overs(timetable))
+    return linked is not None and is_confirmed(linked, timetable.modes)
