@@ -12,7 +12,7 @@ from tests.models.grouping.plants import chain, line
 def beside_a_grid(case, problem, model, gap=PROOF, **grid):
     """The peer's bound holds only for its grid, so it is left out."""
     result, seconds = timed(om.solve, problem, gap=gap)
-    name, answer, taken = on("HiGHS", functools.partial(model, **grid), problem, max(gap, 1e-4))
+    name, answer, taken = on("HiGHS", functools.partial(model, **grid), problem, gap)
     name = f"{name}, dates {grid['step']} apart"
     return beside(case, result, seconds, name, Answer(answer.value), taken, gap)
 
@@ -25,7 +25,8 @@ def measure():
     genetic, seconds = timed(om.solve, paper, method="pymoo")
     yield beside(case, *ours, "genetic search, the paper's settings", of_result(genetic), seconds)
 
-    yield beside_a_grid("grouping, 200 jobs in series, no durations", chain(200), facility_location, step=2)
+    case = "grouping, 200 jobs in series, no durations, to 0.01%"
+    yield beside_a_grid(case, chain(200), facility_location, gap=1e-4, step=2)
     case = "grouping, 200 jobs with redundancy and durations, to 0.1%"
     yield beside_a_grid(case, line(200), facility_location, gap=1e-3, step=10)
     yield beside_a_grid("grouping, `two-year-outlook`", outlook, time_indexed, step=7, largest=7)

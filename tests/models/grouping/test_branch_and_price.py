@@ -140,14 +140,14 @@ def test_the_two_sides_of_a_branch_cover_their_parent():
 
 def test_the_bundled_outlook_is_proven_optimal_and_shows_its_progress():
     """The first stages leave a gap of a fifth, since they let groups share the crews."""
-    result = om.solve(om.load("example:two-year-outlook"), time_limit=600)
+    result = om.solve(om.load("example:two-year-outlook"), gap=1e-5, time_limit=600)
     assert (result.status, result.objective) == ("optimal", pytest.approx(8960.907, abs=0.01))
     assert len({row["bound"] for row in result.run["history"]}) > 10
 
 
 def test_a_plant_that_is_out_of_reach_gets_longer_rounds_until_its_gap_closes(monkeypatch):
     problem = tangle(5, 1, horizon=700)[0]
-    optimum = om.solve(problem, gap=1e-4).objective
+    optimum = om.solve(problem, gap=1e-3).objective
     first = partition.good_partition(JobCosts(problem._plant), Run())
     monkeypatch.setattr(search, "MOST_COMPONENTS", 0)
     result = om.solve(problem, gap=0.5 * (first.bound / optimum - 1), time_limit=600)

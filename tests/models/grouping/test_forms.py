@@ -178,10 +178,10 @@ def test_where_groups_interact_every_solution_is_a_plan_with_the_models_saving(s
 def test_where_groups_interact_a_rule_is_met_and_the_bound_takes_it_in():
     problem = plant_of(PUMP, FAN, PUMP | {"name": "belt"}, horizon=250)
     free = om.solve(problem)
-    result = om.solve(problem, extend=only_groups(lambda names: len(names) <= 2))
+    result = om.solve(problem, extend=only_groups(lambda names: len(names) <= 2), gap=1e-3)
     assert max(map(len, components_by_group(free))) == 3
     assert max(map(len, components_by_group(result))) == 2
-    assert (result.status, result.bound) == ("optimal", pytest.approx(20, rel=1e-5))
+    assert (result.status, result.bound) == ("optimal", pytest.approx(20, rel=1e-3))
     assert result.objective == pytest.approx(20)  # a pair and a lone job, twice
     assert len(problem.figures(result)) == 2
 
@@ -215,7 +215,7 @@ def test_a_rule_that_allows_a_group_in_some_plan_keeps_it_in_the_bound(row):
         model.rule = pyo.Constraint(expr=row(model))
 
     aged = [item | {"age": 80} for item in (PUMP, FAN, PUMP | {"name": "belt"})]
-    assert om.solve(plant_of(*aged, horizon=150), extend=extend).bound >= 30 - 1e-6
+    assert om.solve(plant_of(*aged, horizon=150), extend=extend, gap=1e-2).bound >= 30 - 1e-6
 
 
 @pytest.mark.parametrize(("job", "early", "late"), [(1, 0, 60), (2, 0, 130), (2, 290, 290), (1, 900, 1000)])

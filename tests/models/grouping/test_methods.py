@@ -191,7 +191,7 @@ def test_with_repeated_jobs_plan_and_bound_bracket_enumeration(seed):
             found = minimize(price, [plant.due[list(jobs)].mean() for jobs in groups], (labels,))
             if (np.diff(found.x[labels])[plant.later[1:]] > 0).all():
                 best = max(best, 150 * (plant.size - len(groups)) - found.fun)
-    result = om.solve(problem)
+    result = om.solve(problem, gap=1e-4)
     assert result.objective == pytest.approx(best, rel=1e-5)
     assert result.bound >= best - 1e-6
     assert result.status == "optimal"
@@ -200,7 +200,7 @@ def test_with_repeated_jobs_plan_and_bound_bracket_enumeration(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_interacting_plans_keep_every_rule_and_no_random_plan_beats_the_bound(seed):
     problem, tree = tangle(6, seed, aged=True, horizon=600 if seed % 2 else None, crews=1 + seed // 2, **WINDOWS)
-    result = om.solve(problem)
+    result = om.solve(problem, gap=1e-3)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(Book(problem, tree).price(result.plan), rel=1e-8)
     tried = np.random.default_rng(seed).integers(4, size=(20, problem._plant.size))
@@ -263,7 +263,7 @@ def test_a_gap_that_columns_leave_is_closed_by_subsets_or_by_branching(monkeypat
     assert om.solve(problem).status == "optimal"
     monkeypatch.setattr(partition, "MOST_ENUMERATED", 5)
     assert partition.good_partition(JobCosts(problem._plant), Run()).bound > 1.03 * exact
-    result = om.solve(problem)
+    result = om.solve(problem, gap=1e-3)
     assert (result.status, result.objective) == ("optimal", pytest.approx(exact))
 
 
