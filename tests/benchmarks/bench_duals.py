@@ -15,6 +15,7 @@ from tests.outside_data import outside_data
 TIME_LIMIT = 30
 STRIDES = {"mknap1": 1, "mknap2": 1, "mknapcb1": 2}
 """Of mknapcb1 every second problem is taken, which leaves five of each tightness."""
+METHODS = {"by default": "pyomo", "by branch and bound on the dual": "network"}
 
 
 def root_bound(problem):
@@ -67,9 +68,11 @@ def measure():
     yield from (gap_closed(name, stride) for name, stride in STRIDES.items())
     small = instances("mknap1")
     theirs = [on("CP-SAT", as_matrices, problem) for problem, _ in small]
-    for words, method in (("by default", "pyomo"), ("by branch and bound on the dual", "network")):
+    for words, method in METHODS.items():
         ours = [timed(om.solve, problem, method=method, time_limit=20) for problem, _ in small]
         assert all(r.objective - 1e-6 <= best <= r.bound + 1e-6 for (r, _), (_, best) in zip(ours, small, strict=True))
         yield beside_each(f"knapsack: the 7 of mknap1, {words}", ours, theirs)
     problem = instances("mknapcb1")[1][0]
-    yield beside("knapsack: 5.100-01 of mknapcb1", *timed(om.solve, problem), *on("CP-SAT", as_matrices, problem))
+    peer = on("CP-SAT", as_matrices, problem)
+    for words, method in METHODS.items():
+        yield beside(f"knapsack: 5.100-01 of mknapcb1, {words}", *timed(om.solve, problem, method=method), *peer)
