@@ -6,7 +6,8 @@ Each cost is replaced by lines that lie below it, so for every plan
 
 The program's solution is a plan, at its true cost. Lines are added around its levels until the two meet. The integers
 are relaxed at first: that finds most of the lines cheaply, and with no fixed costs a flow is mostly whole by itself.
-With fixed costs, `flow_covers` then tighten the LP and `lane_search` finds a plan, before the integers come back.
+With fixed costs, `flow_covers` then tighten the LP and `lane_search` finds a plan. Then the lanes' integers come back,
+and last those of whole units, if a gap is left.
 """
 
 import contextlib
@@ -39,7 +40,7 @@ from optmaint.solvers.algorithms.incumbent import Incumbent
 _MOST_ROUNDS = 30
 """A round cuts the error a hundredfold, so more are only spent on rounding."""
 _MILP_SHARE = 0.9
-"""Of the remaining time. The rest is for setting the levels once the lanes are chosen, unless they are whole."""
+"""Of the remaining time. The rest is for setting the levels once the lanes are chosen."""
 _COVER_SHARE = 0.25
 _LEAST_COVER_GAIN = 3e-3
 """Flow covers get that share of the time at most, and end with a round that closes less than this share of the gap."""
@@ -86,32 +87,43 @@ class _OuterApproximation:
         self._rounds(self._relaxed, self._run, proves=True)
         if self._used_columns.size and (point := self._add_covers(self._run.part(_COVER_SHARE))) is not None:
             self._search_lanes(point[self._used_columns], self._run.part(_SEARCH_SHARE))
-        share = 1 if self._network.whole_units else _MILP_SHARE
-        for _ in range(_MOST_ROUNDS if self._program.has_integers else 0):
-            if self.best.closed or self.ending or self._run.expired:
-                return
-            self.unit_values = None
-            answer = self._solve(self._program, self._run.part(share, gap=self._run.gap / 2), proves=True)
-            if answer.point is None:
-                return
-            is_refined = self._refine(answer.point)
-            if not self._network.whole_units and (self._is_fine or not self.best.closed):
-                self._rounds(self._with_integers_of(answer.point), self._run, proves=False)
-            if not is_refined and answer.ending == "solved":
-                return
+        if self._used_columns.size and self._network.whole_units:
+            # Among thousands of whole flows, HiGHS spends seconds at a time without a look at the clock.
+            integer = self._program.integer.copy()
+            integer[np.concatenate([*self._move_columns, self._level_columns])] = False
+            self._integer_rounds(replace(self._program, integer=integer))
+        if self._program.has_integers:
+            self._integer_rounds(self._program)
 
     def relaxed_bound(self) -> float:
         """The bound of one LP."""
         answer = self._solve(self._relaxed, self._run, proves=True)
         return math.inf if answer.ending == "infeasible" else answer.bound
 
-    def _with_integers_of(self, point: np.ndarray) -> Program:
+    def _integer_rounds(self, program: Program) -> None:
+        """Solve a MILP and add lines, until it has no more to tell. Each choice of integers gets its best levels."""
+        sets_levels = self._network.whole_units and program is self._program
+        for _ in range(_MOST_ROUNDS):
+            if self.best.closed or self.ending or self._run.expired:
+                return
+            self.unit_values = None
+            part = self._run.part(1 if sets_levels else _MILP_SHARE, gap=self._run.gap / 2)
+            answer = self._solve(program, part, proves=True)
+            if answer.point is None:
+                return
+            is_refined = self._refine(answer.point)
+            if not sets_levels and (self._is_fine or not self.best.closed):
+                self._rounds(self._with_fixed(program.integer, answer.point), self._run, proves=False)
+            if not is_refined and answer.ending == "solved":
+                return
+
+    def _with_fixed(self, is_fixed: np.ndarray, point: np.ndarray) -> Program:
         program = self._program
-        low, high = (np.where(program.integer, point, limit) for limit in (program.low, program.high))
-        return replace(self._relaxed, low=low, high=high)
+        low, high = (np.where(is_fixed, point, limit) for limit in (program.low, program.high))
+        return replace(program, low=low, high=high, integer=program.integer & ~is_fixed)
 
     def _rounds(self, program: Program, run: Run, *, proves: bool) -> None:
-        """Solve an LP and add lines, until they are good enough at its solution."""
+        """Solve a program and add lines, until they are good enough at its solution."""
         for _ in range(_MOST_ROUNDS):
             if run.expired:
                 return
@@ -164,12 +176,12 @@ class _OuterApproximation:
         """Solve a program with the present lines, and take in its plan. If it `proves`, it is a relaxation."""
         steps = self._steps()
         start = None
-        if program.has_integers and (plan := self.best.plan) is not None:
+        if proves and program.has_integers and (plan := self.best.plan) is not None:
             start = np.concatenate([plan, *map(Steps.filled_to, steps, plan[self._level_columns])])
         answer = solve_program(self._with_covers(program, steps), run, self._run.profile or HIGHS, start=start)
         if proves:
             self.best.tighten(answer.bound)
-            is_exact = program.has_integers == self._program.has_integers
+            is_exact = np.array_equal(program.integer, self._program.integer)
             if answer.ending == "infeasible" or (answer.ending == "unbounded" and is_exact):
                 self.ending = answer.ending
         if answer.point is None or answer.ending == "unbounded":
