@@ -98,12 +98,13 @@ class Network:
         """
         flows = np.bincount(self.part, self.stock)
         all_capacities = self.lane_capacity[np.isfinite(self.lane_capacity)].sum()
+        least_charge = float(self.fixed_cost[self.fixed_cost > 0].min(initial=math.inf))
         for part in range(len(self.parts)):
             nodes = np.flatnonzero(self.part == part)
             if not self.can_order[nodes].any():
                 continue
             price = float(self.unit_cost[nodes][self.can_order[nodes]].min())
-            wanted = np.array([self.newsvendors[node].critical_level(price) for node in nodes])
+            wanted = np.array([self.newsvendors[node].critical_level(price, least_charge) for node in nodes])
             orders = np.minimum(np.ceil(wanted) if self.whole_units else wanted, self.capacity[nodes]).sum()
             if (self.disposal_cost[nodes] < -price).any():
                 orders += all_capacities if math.isinf(self.supply[part]) else math.inf

@@ -11,6 +11,8 @@ from optmaint.core.distributions import Distribution
 
 _TAIL = 1e-15
 """A probability that is lost in rounding."""
+_TIE = 1e-12
+"""Two sums of probabilities within this share of each other are equal."""
 _CLOSED_FORMS = {"normal", "gumbel", "uniform", "triangular", "pert", "exponential", "gamma", "weibull", "lognormal"}
 """The shortage of any other continuous demand is integrated numerically."""
 
@@ -50,15 +52,22 @@ class Newsvendor:
             return self._upper_tail(levels)[0]
         return np.asarray(1 - self.demand.cdf(levels) if self.demand.frozen is None else self.demand.frozen.sf(levels))
 
-    def critical_level(self, price: float) -> float:
+    def critical_level(self, price: float, beside: float = math.inf) -> float:
         """The least level, from 0, beyond which a unit is worth no more than `price`.
 
-        Where that is infinite, a level so high that what lies beyond it is lost in rounding.
+        Where a spare unit costs nothing, a level so high that the shortage beyond it is lost in rounding: in the cost
+        of having no stock, and in the cost `beside`.
         """
         if price >= self.shortage_cost:
             return 0.0
         risk = (self.holding_cost + price) / (self.holding_cost + self.shortage_cost)
-        return max(float(self.demand.isf(max(risk, _TAIL))), 0.0)
+        if risk == 0:
+            risk = _TAIL * (beside / unstocked if (unstocked := float(self.cost(0))) > beside else 1)
+        if self.demand.is_discrete:  # its quantiles are summed from below, and so lose a small risk
+            values, at_least, _ = self._atoms
+            return max(float(values[np.argmax(at_least[1:] <= risk * (1 + _TIE))]), 0.0)
+        level = float(self.demand.isf(risk))
+        return max(level if math.isfinite(level) else float(self.demand.isf(_TAIL)), 0.0)
 
     @functools.cached_property
     def _atoms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

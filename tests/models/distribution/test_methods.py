@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import optmaint as om
@@ -62,3 +63,38 @@ def test_the_closed_form_is_not_used_where_supply_is_short_selling_pays_or_stock
     site = {"site": "A", "demand": "normal(10, 2)", "shortage_cost": 9, "unit_cost": 2} | changes
     alone = DistributionProblem(sites=[site], supply=supply)._network
     assert solve_each_alone(alone, wanted_alone(alone)) is None
+
+
+@pytest.mark.parametrize("holding_cost", [0, 1])
+@pytest.mark.parametrize("demand", ["normal(10, 2)", "poisson(4)", "exponential(3)"])
+def test_a_vast_shortage_cost_is_not_cut_off_in_the_tail(demand, holding_cost):
+    site = {"site": "B", "demand": demand, "holding_cost": holding_cost, "shortage_cost": 1e18}
+    lanes = [{"from": "A", "to": "B", "fixed_cost": 3}]
+    supplied = DistributionProblem(sites=[{"site": "A", "unit_cost": 0}, site], lanes=lanes)
+    overstocked = DistributionProblem(sites=[site | {"stock": 200, "disposal_cost": 0}])
+    least = supplied._network.newsvendors[1].cost(np.linspace(0, 200, 2001)).min()
+    for problem, known in ((supplied, 3 + least), (overstocked, least)):
+        result = om.solve(problem)
+        assert result.objective == pytest.approx(known, rel=1e-2)
+        assert 0.999 * result.objective <= result.bound <= known * (1 + 1e-9)
+
+
+def test_flows_are_held_to_whole_units_only_where_they_are_not_whole_by_themselves(monkeypatch):
+    """Under the rule, the best real flow is 11 / 3."""
+    sites = [{"site": "A", "stock": 9}, {"site": "B", "demand": "poisson(4)", "shortage_cost": 9}]
+    problem = DistributionProblem(sites=sites, lanes=[{"from": "A", "to": "B", "fixed_cost": 3}], whole_units=True)
+    integers, rounds = [], _OuterApproximation._integer_rounds
+
+    def counting(search, program):
+        integers.append(0 if search.best.closed else program.integer.sum())
+        rounds(search, program)
+
+    def rule(model):
+        model.van = pyo.Constraint(expr=2 * model.shipped["A", "B"] + model.level["B"] <= 11)
+
+    monkeypatch.setattr(_OuterApproximation, "_integer_rounds", counting)
+    result = om.solve(problem, extend=rule)
+    assert (result.status, result.plan["shipments"][0]["units"]) == ("optimal", 3)
+    assert integers[-2:] == [1, 8]
+    assert om.solve(network(0, 4, 2, whole_units=True, fixed_cost=150)).status == "optimal"
+    assert integers[-1] == 0

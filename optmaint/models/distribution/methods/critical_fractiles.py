@@ -27,6 +27,8 @@ def solve_each_alone(network: Network, wanted: Moves) -> Outcome | None:
     holding, shortage = np.array([(each.holding_cost, each.shortage_cost) for each in network.newsvendors]).T
     # Where a spare unit costs next to nothing, the best level is out in the tail, or there is none.
     is_endless = network.can_order & (holding + network.unit_cost < ROUNDING * shortage)
+    cost_of_keeping = holding - network.disposal_cost
+    is_endless |= network.can_dispose & (cost_of_keeping > 0) & (cost_of_keeping < ROUNDING * shortage)
     pays_to_sell = network.can_order & network.can_dispose & (network.unit_cost < -network.disposal_cost)
     if (is_endless | pays_to_sell).any() or not all(row["ok"] for row in plan_checks(network, wanted)):
         return None
