@@ -10,9 +10,10 @@
 passes its checks, and the objective is its true saving. What the model can lack is columns.
 """
 
+import sys
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -27,6 +28,9 @@ from optmaint.models.grouping.windows import FORGIVEN
 
 BEST_DATES_ONLY = Scope(leaves_out="the plans that do a group at another date than its best")
 SOME_COLUMNS_ONLY = Scope(leaves_out="the groups and dates that are far from a good plan")
+
+_BULK_READERS = {"items", "values", "sparse_items", "sparse_values", "extract_values", "extract_values_sparse"}
+"""Pyomo's ways to a component's values that pass its ``__getitem__`` by."""
 
 
 class Columns(NamedTuple):
@@ -50,41 +54,53 @@ class Columns(NamedTuple):
 
 
 class _CountsReads:
-    """A component that holds dates, and notices when a user reads it.
+    """A component whose values depend on the columns' dates, and which notices when a user reads it.
 
-    A model with every group at its best date is exact under any rule on the groups. Under a rule on dates it is not,
-    since another date could now be better. A parameter leaves no trace in a row, so reading is the only sign.
+    A parameter leaves no trace in a row, so reading is the only sign of a rule on dates.
     """
 
     reads = 0
 
     def __getitem__(self, index: Hashable) -> Expression:
-        if (origin := origin_of(self.model())) is not None:  # type: ignore[attr-defined]
-            self.reads += 1
-            origin.scope = BEST_DATES_ONLY if origin.scope.exact else origin.scope
+        self._notice()
         return self.peek(index)
+
+    def __getattribute__(self, name: str) -> Any:
+        # Pyomo calls these too, as it prints or writes a model, and that is no rule.
+        if name in _BULK_READERS and not sys._getframe(1).f_globals.get("__name__", "").startswith("pyomo."):
+            self._notice()
+        return super().__getattribute__(name)
 
     def peek(self, index: Hashable) -> Expression:
         """Read it unnoticed."""
         return super().__getitem__(index)  # type: ignore[misc]
 
-
-class _DateParameter(_CountsReads, IndexedParam):  # type: ignore[misc]
-    pass
-
-
-class _DateExpression(_CountsReads, IndexedExpression):  # type: ignore[misc]
-    pass
-
-
-class _SavingParameter(IndexedParam):  # type: ignore[misc]
-    """It counts a user's reads, since a rule that looks at a group's saving may allow the group at another date."""
-
-    reads = 0
-
-    def __getitem__(self, index: Hashable) -> Expression:
+    def _notice(self) -> None:
         self.reads += origin_of(self.model()) is not None
-        return super().__getitem__(index)
+
+
+class _HoldsDates(_CountsReads):
+    """A model with every group at its best date is exact under any rule on the groups.
+
+    Under a rule on dates it is not, since another date could now be better.
+    """
+
+    def _notice(self) -> None:
+        super()._notice()
+        if (origin := origin_of(self.model())) is not None and origin.scope.exact:
+            origin.scope = BEST_DATES_ONLY
+
+
+class _DateParameter(_HoldsDates, IndexedParam):  # type: ignore[misc]
+    pass
+
+
+class _DateExpression(_HoldsDates, IndexedExpression):  # type: ignore[misc]
+    pass
+
+
+class _SavingParameter(_CountsReads, IndexedParam):  # type: ignore[misc]
+    """A rule that looks at a group's saving may allow the group at another date."""
 
 
 def set_partitioning_model(plant: Plant, columns: Columns, most_penalty: float = np.inf) -> Model:

@@ -1,6 +1,7 @@
 """The Pyomo and pymoo forms under a user's own rules, against enumeration."""
 
 import functools
+import io
 import itertools
 
 import numpy as np
@@ -216,6 +217,50 @@ def test_a_rule_that_allows_a_group_in_some_plan_keeps_it_in_the_bound(row):
 
     aged = [item | {"age": 80} for item in (PUMP, FAN, PUMP | {"name": "belt"})]
     assert om.solve(plant_of(*aged, horizon=150), extend=extend, gap=1e-2).bound >= 30 - 1e-6
+
+
+@pytest.mark.parametrize(
+    "dates_of_pump",
+    [
+        lambda m: (date * m.chosen[g] for g, date in m.date.items() if ("pump", 1) in m.members[g]),
+        lambda m: (date * m.chosen[g] for g, date in m.date.extract_values().items() if ("pump", 1) in m.members[g]),
+        lambda m: (date for job, date in zip(m.jobs, m.job_date.values(), strict=True) if job == ("pump", 1)),
+    ],
+    ids=["items", "extract_values", "values"],
+)
+def test_a_rule_on_dates_is_noticed_however_it_reads_them(dates_of_pump):
+    """Every group is best done on day 100, but to do both jobs on day 105 still saves 9.5."""
+
+    def extend(model):
+        model.rule = pyo.Constraint(expr=sum(dates_of_pump(model)) >= 105)
+
+    result = om.solve(plant_of(PUMP, FAN), extend=extend)
+    assert result.status != "infeasible"
+    assert result.bound >= 9.5 - 1e-6
+
+
+def test_printing_a_model_is_no_rule_on_dates():
+    form = plant_of(PUMP, FAN).to_pyomo()
+    form.model.pprint(ostream=io.StringIO())
+    assert form.scope.exact
+
+
+def test_a_floor_on_the_whole_saving_bars_no_group(monkeypatch):
+    """The rules are shown every group on a day when each loses more than the floor allows."""
+    allowed = []
+
+    def note_groups(costs, start, run, limits, groups):
+        allowed.append(len(groups))
+        return start
+
+    def extend(model):
+        only_groups(lambda names: len(names) <= 2)(model)
+        model.floor = pyo.Constraint(expr=model.total_saving.expr >= -5)
+
+    monkeypatch.setattr(side_constraints, "branch_and_price", note_groups)
+    aged = [item | {"age": 80, "pm_duration": 1} for item in (PUMP, FAN, PUMP | {"name": "belt"})]
+    om.solve(plant_of(*aged, crews=2), extend=extend)
+    assert allowed == [6]
 
 
 @pytest.mark.parametrize(("job", "early", "late"), [(1, 0, 60), (2, 0, 130), (2, 290, 290), (1, 900, 1000)])

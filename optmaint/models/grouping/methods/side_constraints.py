@@ -192,9 +192,11 @@ class _Search:
             return None
         members = every_group(plant)
         any_date = np.full(len(members), plant.due_age.min())
+        # Savings depend on the date. As NaN, they keep a row that is made from the objective from barring anything.
+        columns = columns_at(Groups(self._costs, members), any_date)._replace(savings=np.full(len(members), np.nan))
         try:
-            self._rebuild(columns_at(Groups(self._costs, members), any_date), np.inf)
-        except ValueError:  # a rule that picks groups by their saving may find none on this date
+            self._rebuild(columns, np.inf)
+        except ValueError:  # a rule that picks groups by their saving may find none
             return None
         model = self._extended.model
         return members[~ruled_out(model)] if date_limits(plant, model)[1] else None
