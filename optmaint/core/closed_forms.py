@@ -132,7 +132,8 @@ def triangular(low: float, likely: float, high: float) -> Scaled:
     peak = (likely - low) / (high - low)
 
     def cdf(z: np.ndarray, peak: float) -> np.ndarray:
-        past_peak = (z * (2 - z) - peak) / (1 - peak) if peak < 1 else z
+        # Only terms that are not negative are added, so a peak near 1 costs no digits.
+        past_peak = np.minimum(peak + (z - peak) * (1 + (1 - z) / (1 - peak)), 1.0) if peak < 1 else z
         return np.where(z < peak, z * z / peak, np.where(z == 1, 1.0, past_peak))
 
     standard = Standard(
@@ -214,7 +215,7 @@ def weibull(shape: float, scale: float) -> Scaled:
         support=(0.0, math.inf),
         cdf=lambda z: -np.expm1(-(z**shape)),
         sf=lambda z: np.exp(-(z**shape)),
-        pdf=lambda z: shape * z ** (shape - 1) * np.exp(-(z**shape)),
+        pdf=lambda z: np.where((sf := np.exp(-(z**shape))) == 0, 0.0, shape * z ** (shape - 1) * sf),
         ppf=lambda p: (-np.log1p(-p)) ** (1 / shape),
         isf=lambda p: (-np.log(p)) ** (1 / shape),
     )
@@ -225,7 +226,8 @@ def weibull(shape: float, scale: float) -> Scaled:
 def weibull_moments(shape: float, scale: float) -> tuple[float, float]:
     """The mean and the standard deviation."""
     first, second = _special().gamma([1 + 1 / shape, 1 + 2 / shape])
-    return float(scale * first), float(scale * np.sqrt(np.maximum(second - first**2, 0)))
+    variance = second if np.isinf(second) else np.maximum(second - first**2, 0)
+    return float(scale * first), float(scale * np.sqrt(variance))
 
 
 def gumbel(mean: float, sd: float) -> Scaled:

@@ -53,3 +53,10 @@ def test_they_agree_with_scipy(text):
 def test_the_far_tail_keeps_its_digits(text):
     ours = Distribution.of(text)
     assert ours.sf(ours.isf(1e-100)) == pytest.approx(1e-100, rel=1e-9, abs=0)
+
+
+def test_odd_shapes_keep_their_digits_and_give_no_nan():
+    assert Distribution.of("triangular(-1, 0, 1e9)").sf(-0.5) == pytest.approx(1 - 0.25 / (1e9 + 1), abs=1e-15)
+    assert Distribution.of("triangular(-1e9, 0, 1)").cdf(0.5) == pytest.approx(1 - 0.25 / (1e9 + 1), abs=1e-15)
+    assert Distribution.of("weibull(200, 2)").pdf(1000) == 0
+    assert Distribution.of("weibull(0.005, 2)").sd == math.inf
