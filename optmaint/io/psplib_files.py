@@ -53,7 +53,7 @@ def read_psplib(path: Path) -> dict[str, object]:
     Jobs keep their numbers. The renewable resources are called R1, R2 and so on, and the others N1, N2.
     """
     numbered = enumerate(read_text(path).split("\n"), 1)
-    lines = [_Line(number, text) for number, text in numbered if text.strip(" \t*-")]
+    lines = [_Line(number, text) for number, text in numbered if text.strip().strip(" \t*-=_")]
     read = _read_patterson if path.suffix.lower() == ".rcp" else _read_sections
     try:
         return _problem(*read(lines, str(path)))
@@ -144,20 +144,21 @@ def _read_patterson(lines: list[_Line], source: str) -> tuple[list[_Job], _Resou
     if len(limits) != resource_count:
         raise lines[0].fault(f"counts {resource_count} resources, but the next line has {len(limits)} limits")
 
-    numbers = ((line, value) for line in lines[2 if limits else 1 :] for value in line.values())
+    # A word is read only when it is taken, so that a remark may follow the last job.
+    numbers = (_Line(line.number, word) for line in lines[2 if limits else 1 :] for word in line.text.split())
     jobs = []
     for number in range(1, job_count + 1):
         line, (*figures, successor_count) = _take(numbers, resource_count + 2, number)
         successors = _take(numbers, successor_count, number)[1] if successor_count else []
         jobs.append(_Job(line, successors, [figures]))
-    for line, _ in itertools.islice(numbers, 1):
-        warn(f"the numbers from here on are left over after {job_count} jobs", (f"line {line.number}",), source)
+    for line in itertools.islice(numbers, 1):
+        warn(f"the text from here on is left over after {job_count} jobs", (f"line {line.number}",), source)
     return jobs, [("R", limit) for limit in limits]
 
 
-def _take(numbers: Iterator[tuple[_Line, int]], count: int, job: int) -> tuple[_Line, list[int]]:
+def _take(numbers: Iterator[_Line], count: int, job: int) -> tuple[_Line, list[int]]:
     """The next so many numbers, and the line of the first."""
     taken = [item for _, item in zip(range(count), numbers, strict=False)]
     if len(taken) < count:
         raise InputError("the file ends too soon", (f"job {job}",))
-    return taken[0][0], [value for _, value in taken]
+    return taken[0], [value for word in taken for value in word.values()]

@@ -157,6 +157,8 @@ class Workbook:
                 columns = {cell["column"] for cell in cells}
                 if number > MOST_ROWS:
                     raise InputError(f"has more than the limit of {MOST_ROWS:,} rows", source=source)
+                if number <= last and not cells:  # it only sets a height or a style
+                    continue
                 if number <= last or len(columns) < len(cells):
                     raise InputError(f"is out of order, or has a cell twice; {_REPAIR}", (f"row {number}",), source)
                 yield from itertools.repeat((), number - last - 1)

@@ -73,3 +73,10 @@ def test_counts_that_do_not_fit_are_named(tmp_path):
     for name, words in (("a.mm", "line 4: job 2 has a count of 2 successors"), ("a.rcp", "line 7: .* left over")):
         with pytest.warns(om.InputWarning, match=words):
             om.load(tmp_path / name)
+
+
+def test_a_remark_after_the_last_job_is_left_over(tmp_path):
+    (tmp_path / "plain.rcp").write_text(PATTERSON)
+    (tmp_path / "remark.rcp").write_text(PATTERSON + "optimum: 7.0")
+    with pytest.warns(om.InputWarning, match="left over"):
+        assert om.load(tmp_path / "remark.rcp").activities == om.load(tmp_path / "plain.rcp").activities

@@ -240,6 +240,15 @@ def test_what_is_stated_twice_or_out_of_place_is_refused(load, text, old, new, w
 
 
 @pytest.mark.parametrize(
+    ("text", "record"), [(MSPDI, r"<Resource>.*?</Resource>"), (XER, r"%R\t2\tgaskets.*\n")], ids=["mspdi", "xer"]
+)
+def test_a_copy_of_a_resource_changes_nothing(load, text, record):
+    name, doubled = "a.xer" if text is XER else "a.xml", re.sub(record, r"\g<0>\g<0>", text)
+    assert doubled != text
+    assert load(doubled, name) == load(text, name)
+
+
+@pytest.mark.parametrize(
     ("text", "old", "new", "words"),
     [
         (MSPDI, "<ConstraintType>7", "<ConstraintType>9", "unknown type or without a date are left out, on: 5"),

@@ -354,6 +354,7 @@ def test_damage_that_would_lose_cells_is_refused(part, pattern, new, words, save
 def test_cells_may_come_in_any_order_and_extensions_pass_in_silence(saved):
     def change(name, xml):
         xml = re.sub(rb'(<c r="A3".*?</c>)(.*?)</row>', rb"\2\1</row>", xml)
+        xml = xml.replace(b"</sheetData>", b'<row r="1" ht="20"/></sheetData>')  # out of order, but it holds nothing
         return xml.replace(b"</worksheet>", b'<extLst><ext uri="x"/></extLst></worksheet>')
 
     path = saved("gas-generator")

@@ -20,7 +20,6 @@ from optmaint.io.schedules.records import (
     Schedule,
     Task,
     TaskLink,
-    by_key,
     limits_of,
     require_few_special_days,
 )
@@ -97,9 +96,18 @@ def fields_of(element: Element, place: str) -> Fields:
 
 
 def _by_uid(root: Element, path: str, what: str) -> dict[str, Element]:
-    elements = root.findall(path)
-    keys = by_key((fields_of(item, f"{what} number {number}") for number, item in enumerate(elements, 1)), "UID")
-    return dict(zip(keys, elements, strict=True))
+    """Only copies may share a UID."""
+    found: dict[str, Element] = {}
+    for number, element in enumerate(root.iterfind(path), 1):
+        fields = fields_of(element, f"{what} number {number}")
+        first = found.setdefault(fields.key("UID"), element)
+        if first is not element and _content(first) != _content(element):
+            raise fields.fault("UID", "appears more than once")
+    return found
+
+
+def _content(element: Element) -> list[tuple[str, str]]:
+    return [(part.tag, (part.text or "").strip()) for part in element.iter()]
 
 
 class _Reader:

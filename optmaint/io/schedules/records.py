@@ -121,6 +121,10 @@ class Fields:
             if (first := self._texts.setdefault(name, text)) is not text and first.strip() != text.strip():
                 self._in_conflict.add(name)
 
+    def repeats(self, other: "Fields") -> bool:
+        """Whether both have the same texts."""
+        return self._texts == other._texts
+
     def text(self, name: str) -> str:
         """Empty if the field is absent."""
         if name in self._in_conflict:
@@ -177,10 +181,10 @@ class Fields:
 
 
 def by_key(records: Iterable[Fields], name: str) -> dict[str, Fields]:
-    """Records by a field that each must have, and no two may share."""
+    """Records by a field that each must have, and only copies may share."""
     found: dict[str, Fields] = {}
     for record in records:
-        if found.setdefault(record.key(name), record) is not record:
+        if not found.setdefault(record.key(name), record).repeats(record):
             raise record.fault(name, "appears more than once")
     return found
 
