@@ -1,4 +1,4 @@
-"""Marginal allocation (Fox, Management Science 13, 1966): a quick plan for monotone constraints. It proves nothing.
+"""Marginal allocation (Fox, Management Science 13, 1966): a quick plan that passes the callbacks. It proves nothing.
 
 From a box's cheapest corner, take the step that removes most shortfall for its price, until every callback passes.
 Then take back the dearest steps that are not needed. A step's price is the share that it uses of what is left of the
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optmaint.solvers.callbacks.oracle import MonotoneOracle
+from optmaint.solvers.callbacks.oracle import MonotoneOracle, Oracle
 from optmaint.solvers.callbacks.propagation import Boxes, Rows
 
 _STEPS_ACROSS = 16
@@ -20,7 +20,7 @@ _TINY = 1e-300
 
 
 def allocate(
-    box: Boxes, start: np.ndarray, oracles: Sequence[MonotoneOracle], rows: Rows, integer: np.ndarray
+    box: Boxes, start: np.ndarray, oracles: Sequence[Oracle], rows: Rows, integer: np.ndarray
 ) -> np.ndarray | None:
     """A point of one box at which the callbacks pass; None if the steps reach none. `start` is a corner of the box."""
     low, high = box.low[0], box.high[0]
@@ -49,7 +49,7 @@ def allocate(
 class _Shortfall:
     """By how much the callbacks fail, in sum. Each counts in shares of what it lacks at the start."""
 
-    def __init__(self, oracles: Sequence[MonotoneOracle], start: np.ndarray) -> None:
+    def __init__(self, oracles: Sequence[Oracle], start: np.ndarray) -> None:
         self._oracles = oracles
         self._units = [self._lack(oracle, start[np.newaxis])[0] or 1.0 for oracle in oracles]
         self.columns = np.unique(np.concatenate([oracle.columns for oracle in oracles]))
@@ -59,8 +59,13 @@ class _Shortfall:
         return sum(shares, np.zeros(len(points)))
 
     @staticmethod
-    def _lack(oracle: MonotoneOracle, points: np.ndarray) -> np.ndarray:
-        return np.asarray(np.clip(-oracle.measure_many(oracle.signs * points[:, oracle.columns]), 0.0, 1e100))
+    def _lack(oracle: Oracle, points: np.ndarray) -> np.ndarray:
+        values = points[:, oracle.columns]
+        if isinstance(oracle, MonotoneOracle):
+            margins = oracle.measure_many(oracle.signs * values)
+        else:
+            margins = oracle.margins(values)
+        return np.asarray(np.clip(-margins, 0.0, 1e100))
 
 
 def _take_back(

@@ -131,7 +131,7 @@ class OuterApproximation(Strategy):
         on_boundary = self._plans.meet_boundary(point)
         same_integers = last is not None and last.point is not None and (point == last.point)[self.view.integer].all()
         is_due = self._is_due or (bool(same_integers) and self._plans.has_tangents)
-        if not progress or (is_due and not on_boundary):
+        if (not progress or (is_due and not on_boundary)) and not self._plans.climb(point):
             for cutter in self.cutters:
                 cutter.improve(point)
             self._plans.solve_restrictions(point)

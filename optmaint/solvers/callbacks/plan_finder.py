@@ -1,4 +1,4 @@
-"""Plans near a master's point that fails: from restrictions of the master, from the boundary, and from a local solve.
+"""Plans near a master's point that fails: from restrictions of the master, a climb, the boundary, or a local solve.
 
 Every plan is checked by `Search.offer`. Nothing here touches the bound, except through further valid tangents.
 """
@@ -9,8 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from optmaint.solvers.callbacks.branch_reduce_bound import BranchReduceBound
 from optmaint.solvers.callbacks.cutter import Cutter
+from optmaint.solvers.callbacks.marginal_allocation import allocate
 from optmaint.solvers.callbacks.oracle import MonotoneOracle
+from optmaint.solvers.callbacks.propagation import Boxes, Rows
 from optmaint.solvers.callbacks.search import Search
 from optmaint.solvers.callbacks.tangent_cuts import TangentCutter
 
@@ -20,6 +23,8 @@ _RESTRICTION_GAP = 1e-4
 """A restriction proves nothing, so it need not be solved more closely."""
 _BOUNDARY_PRECISION = 1e-10
 _POLISH_SHARE = 0.3
+_MOST_TO_CLIMB = 50
+"""Variables in callbacks. The calls of a climb grow with their square."""
 
 
 class PlanFinder:
@@ -93,6 +98,32 @@ class PlanFinder:
                     if not cutter.passes(found):
                         cutter.reserve = 1.5 * cutter.reserve or _shortfall(cutter, found)
                         cutter.cut(found)
+
+    def climb(self, point: np.ndarray) -> bool:
+        """Step up the gradients of concave margins of integers until all pass. Say whether that gave a plan.
+
+        With many integers a reserve does not help, since the master always finds a corner that no tangent has seen.
+        """
+        view = self._view
+        oracles = [cutter.oracle for cutter in self._cutters]
+        if not self._tangents or not all(oracle.is_discrete and not oracle.is_dear for oracle in oracles):
+            return False
+        is_small = len(view.in_callbacks) <= _MOST_TO_CLIMB and BranchReduceBound.can_take(view)
+        if not is_small or not np.isfinite(view.high - view.low).all():
+            return False
+        ascent = np.zeros(len(point))
+        for cutter in self._tangents:
+            if not cutter.passes(point):
+                gradient = cutter.rough_gradient(point[cutter.columns])
+                ascent[cutter.columns] += gradient / (np.abs(gradient).max() or 1.0)
+        low = np.where(ascent < 0, view.low, point)
+        high = np.where(ascent > 0, view.high, point)
+        box = Boxes(low[np.newaxis], high[np.newaxis], np.zeros(1))
+        found = allocate(box, point, oracles, Rows(view.program, low, high), view.integer)
+        if found is None:
+            return False
+        self.touch(found)  # it is next to the boundary, where a tangent cuts deepest
+        return self.offer(found)
 
     def meet_boundary(self, point: np.ndarray) -> bool:
         """Go from a passing point towards this one as far as all pass: that is a plan, and the best place to cut.

@@ -234,3 +234,24 @@ def test_skipped_probes_save_calls_and_wrong_forecasts_lose_no_plan(monkeypatch)
     every_probe = solve()
     assert {(result.status, result.objective) for result in (usual, rash, every_probe)} == {("optimal", best)}
     assert usual.run["evaluator_calls"] < 0.7 * every_probe.run["evaluator_calls"]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_steep_concave_function_of_many_integers_gets_a_good_plan(sign, monkeypatch):
+    monkeypatch.setattr(oracle, "DEAR", math.inf)
+    rng = np.random.default_rng(0)
+    costs, down = rng.integers(3, 20, 15), rng.uniform(0.1, 0.4, 15)
+    most_log_up = {0: 0.0}  # for each cost, by dynamic programming
+    for cost, share in zip(costs.tolist(), down, strict=True):
+        before, most_log_up = most_log_up, {}
+        for (spent, log_up), units in itertools.product(before.items(), range(1, 10)):
+            total = spent + cost * units
+            most_log_up[total] = max(most_log_up.get(total, -math.inf), log_up + math.log1p(-(share**units)))
+    least = min(cost for cost, log_up in most_log_up.items() if log_up >= -0.05)
+
+    model = integer_model(sign * costs, *sorted([sign, 9 * sign]))
+    available = om.CallbackConstraint(
+        lambda x: np.log1p(-(down ** (sign * x))).sum(), model.x, at_least=-0.05, shape="concave"
+    )
+    result = om.solve(model, constraints=[available], gap=0.25, time_limit=600)
+    assert result.bound <= least <= result.objective <= 1.02 * least
