@@ -24,6 +24,7 @@ from optmaint.models.grouping.methods.subset_dp import every_group
 from optmaint.models.grouping.timetable import Timetable
 from tests.models.grouping.by_the_book import Book, partitions
 from tests.models.grouping.plants import tangle
+from tests.models.grouping.test_claims import plant_of
 
 WINDOWS = {"opportunities": [{"start": 210, "end": 213}], "blackouts": [{"start": 100, "end": 205}]}
 
@@ -113,6 +114,17 @@ def test_a_plan_that_the_search_never_finds_stays_under_its_bound(monkeypatch, s
     worse = dataclasses.replace(best, saving=best.saving - 2e-3 * abs(best.saving), bound=np.inf)
     found = search.branch_and_price(costs, worse, Run(gap=2.2e-3))
     assert best.saving <= found.bound <= best.saving + 1e-3 * abs(best.saving)
+
+
+def test_jobs_that_just_fit_before_a_blackout_are_found():
+    """Two crews have 5 days: one for jobs of 2 and 3 days, and the other for jobs of 3 and 2."""
+    keys = ("name", "shape", "pm_cost", "pm_duration", "repair_cost", "repair_duration")
+    table = [("a", 40, 20, 3, 5, 0.5), ("b", 8, 1, 2, 100, 0.5), ("c", 8, 0, 3, 5, 3)]
+    components = [dict(zip(keys, row, strict=True), scale=10) for row in table]
+    problem = plant_of(*components, setup_cost=0.1, horizon=15, crews=2, blackouts=[{"start": 5, "end": 20}])
+    result = om.solve(problem, gap=1e-2)
+    assert result.status == "optimal"
+    assert [row["date"] for row in result.plan["jobs"]] == pytest.approx([0, 0, 2, 3, 20], abs=1e-6)
 
 
 def test_the_two_sides_of_a_branch_cover_their_parent():

@@ -37,6 +37,9 @@ _REAL_GAIN = 0.1
 """Nor is it while the grid hides a clash, and the last step closed this share of the gap."""
 _NEAR_MISS = 0.005
 """A rounded plan that is within this share of the best may overtake it once its dates are settled."""
+_LEAD = 0.01
+"""The LP's dates are also tried earlier by this share of the longest job. Else, of groups that just fit back to back
+before a blackout, the last is pushed past it."""
 
 
 def is_within_reach(plant: Plant) -> bool:
@@ -144,7 +147,9 @@ class _Search:
         members = np.array([np.isin(np.arange(len(left)), jobs) for jobs in chosen])
         if left.any() or not np.isin(self._every.index(members), self._sets).all():
             return
-        trial = Schedule(costs, chosen, np.array(wishes), self._limits)
+        leads = (0.0, _LEAD * costs.plant.duration.max()) if costs.plant.short_of_crews else (0.0,)
+        trials = (Schedule(costs, chosen, np.array(wishes) - lead, self._limits) for lead in leads)
+        trial = max(trials, key=lambda schedule: schedule.saving)
         key = frozenset(jobs.tobytes() for jobs in chosen)
         if trial.saving <= self._tried.get(key, -np.inf):
             return
