@@ -178,3 +178,21 @@ def test_nonsense_and_excess_are_refused_by_name(change):
 def test_a_faulty_survival_table_is_refused_by_its_row(points, row):
     with pytest.raises(om.InputError, match=f"survival, row {row}, value"):
         DISCOUNTED.replace(survival=table(*points))
+
+
+@pytest.mark.filterwarnings("ignore::optmaint.InputWarning")
+@pytest.mark.parametrize(("shock_rate", "level", "income"), [(0.01, 3, 0), (0.01, 3, 1e-3), (3, 30, 0), (3, 30, 1)])
+def test_a_simulation_covers_costs_that_are_discounted_to_almost_nothing(shock_rate, level, income):
+    problem = ShockReplacementProblem(
+        shock_rate=shock_rate,
+        shock_size="normal(1, 0.4)",
+        failure_level=level,
+        failure_cost=1000,
+        replacement_cost=20,
+        income=income,
+        discount_rate=3,
+    )
+    low, high = problem.simulate(rule(), samples=20_000, seed=1).details["objective_interval"]
+    worth = problem.evaluate(rule()).objective
+    assert low <= worth <= high
+    assert high - low < abs(worth)
