@@ -29,11 +29,6 @@ _FEWEST_SUMMED = 3
 """A last value that is the sum of fewer may well be a coincidence."""
 
 
-def read_list(path: Path, annotation: object, *, name: str, options: TableFile) -> SourceTable[object]:
-    """Read a list whose items are of this type, and refuse it if any cell has a fault."""
-    return read_values(list_grid(path, name, options), annotation, name, options).require_sound()
-
-
 def list_grid(path: Path, name: str, options: TableFile) -> Grid:
     """The reading of a file that holds a list."""
     candidates = grids(path, options)

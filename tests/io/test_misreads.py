@@ -14,7 +14,7 @@ from openpyxl.styles import Font
 import optmaint as om
 from optmaint.core.code_pages import guess_code_page
 from optmaint.family import Data, Name, Number
-from optmaint.io.lists import read_list
+from optmaint.io.lists import list_grid, read_values
 from optmaint.io.model_files import read_model
 from optmaint.io.sheets import TableFile
 from optmaint.io.tables import read_table
@@ -71,7 +71,10 @@ def rows_of(path, row_type=Job):
 
 
 def budgets_of(path, item=float):
-    return heard(lambda: read_list(path, item, name="budgets", options=TableFile(file=path.name)).rows)
+    options = TableFile(file=path.name)
+    return heard(
+        lambda: read_values(list_grid(path, "budgets", options), item, "budgets", options).require_sound().rows
+    )
 
 
 def formats(**codes):

@@ -12,7 +12,7 @@ from optmaint import InputError, InputWarning
 from optmaint.core.distributions import Distribution
 from optmaint.core.fields import Data, Name
 from optmaint.io import lines
-from optmaint.io.lists import read_list
+from optmaint.io.lists import list_grid, read_values
 from optmaint.io.sheets import TableFile
 from optmaint.io.tables import read_table
 
@@ -29,6 +29,10 @@ class Part(Data):
 
 PLAIN = "name,unit_cost,share\nCafé,1234.5,0.95\n007,-2,0.5\n"
 ROWS = [{"name": "Café", "unit_cost": 1234.5, "share": 0.95}, {"name": "007", "unit_cost": -2, "share": 0.5}]
+
+
+def read_list(path, item, name, options):
+    return read_values(list_grid(path, name, options), item, name, options).require_sound()
 
 
 @pytest.fixture
