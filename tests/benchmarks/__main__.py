@@ -11,10 +11,19 @@ from pathlib import Path
 
 import pytest
 
+LIBRARIES = [
+    "clarabel",
+    "ortools.sat.python.cp_model",
+    "pymoo.algorithms.soo.nonconvex.ga",
+    "pyomo.environ",
+    "scipy.optimize",
+    "scipy.stats",
+]
+
 
 def run(name, is_named):
     """Libraries are imported first, so that no side of a comparison pays for them."""
-    for library in ("pyomo.environ", "pymoo.algorithms.soo.nonconvex.ga", "scipy.optimize", "scipy.stats"):
+    for library in LIBRARIES:
         importlib.import_module(library)
     module = importlib.import_module(f"tests.benchmarks.bench_{name}")
     try:
