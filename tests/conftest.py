@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import json
+import logging
 import os
 import signal
 from dataclasses import dataclass
@@ -19,6 +20,18 @@ def ctrl_c_is_heard():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(autouse=True)
+def pyomo_deprecates_nothing():
+    """Pyomo logs such warnings to the user's terminal, where pytest's own filters do not see them."""
+    messages = []
+    listener = logging.Handler()
+    listener.emit = lambda record: messages.append(record.getMessage())
+    logging.getLogger("pyomo").addHandler(listener)
+    yield
+    logging.getLogger("pyomo").removeHandler(listener)
+    assert not {message for message in messages if "DEPRECATED" in message}
 
 
 @dataclass

@@ -120,7 +120,8 @@ def set_partitioning_model(plant: Plant, columns: Columns, most_penalty: float =
     model.members = pyo.Param(model.groups, within=pyo.Any, initialize=dict(enumerate(members)))
     model.date = _DateParameter(model.groups, initialize=dict(enumerate(dates)))
     model.duration = pyo.Param(model.groups, initialize=dict(enumerate(columns.durations.tolist())))
-    model.saving = _SavingParameter(model.groups, initialize=dict(enumerate(columns.savings.tolist())))
+    savings = dict(enumerate(columns.savings.tolist()))  # NaN where the dates are yet to be chosen
+    model.saving = _SavingParameter(model.groups, within=pyo.Any, initialize=savings)
     model.stops_system = pyo.Param(model.groups, initialize=dict(enumerate(columns.stops_system.tolist())))
     model.chosen = chosen = pyo.Var(model.groups, within=pyo.Binary)
     job_dates = {key: pyo.quicksum(dates[g] * chosen[g] for g in groups_with[key]) for key in keys}
