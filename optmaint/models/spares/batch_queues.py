@@ -49,12 +49,21 @@ def service(fleet: Fleet, index: int, rate: ArrayLike, channels: ArrayLike, spar
 
     stocked = _log_stocked(size * rate * days, channels, spares)
     # With an empty shelf, spares beyond the channels change nothing. So many holdings share one series.
-    keys = np.column_stack([(rate * days).ravel(), channels.ravel(), np.minimum(spares, channels).ravel()])
-    distinct, key_index = np.unique(keys, axis=0, return_inverse=True)
-    empty, empty_at_work = (sums[key_index.ravel()].reshape(rate.shape) for sums in _log_empty(size, *distinct.T))
+    keys = np.stack([(rate * days).ravel(), channels.ravel(), np.minimum(spares, channels).ravel()])
+    distinct, key_index = _distinct_columns(keys)
+    empty, empty_at_work = (sums[key_index].reshape(rate.shape) for sums in _log_empty(size, *distinct))
 
     share_at_work = expit(stocked - empty) + expit(empty - stocked) * np.exp(empty_at_work - empty)
     return Service(expit(stocked - empty_at_work), full_repairs * share_at_work)
+
+
+def _distinct_columns(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column once, and for every column its index among those. `np.unique` is slow along an axis."""
+    order = np.lexsort(keys)
+    is_new = np.diff(keys[:, order], prepend=np.nan).any(axis=0)
+    index = np.empty(len(order), dtype=int)
+    index[order] = np.cumsum(is_new) - 1
+    return keys[:, order[is_new]], index
 
 
 def _log_stocked(load: np.ndarray, channels: np.ndarray, spares: np.ndarray) -> np.ndarray:
