@@ -12,7 +12,7 @@ def measure():
     for seed in range(4):
         problem = random_problem(seed, periods=20, resources=5, jobs=10, fixed=True)
         ours, seconds = timed(om.solve, problem, gap=1e-3)
-        baseline = "not run"
+        baseline = ""
         if seed == 0:
             baseline = f"SCIP: {outcome(*timed(om.solve, problem, method='pyomo', solver='scip', gap=1e-3))}"
         yield Measurement(

@@ -88,4 +88,4 @@ def words_for(case):
 def measure():
     for case in [*CASES, FIT]:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            yield Measurement(case, pool.submit(words_for, case).result())
+            yield Measurement(f"ten times the size, {case}", pool.submit(words_for, case).result())

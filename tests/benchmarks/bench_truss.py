@@ -118,9 +118,10 @@ def beside_openturns(name, margin, marginals):
         return analysis.getResult().getHasoferReliabilityIndex()
 
     texts = [f"{law}({mean}, {sd})" for law, mean, sd in marginals]
-    index, baseline = timed(theirs, repeat=50)
-    first, quick = timed(form, margin, texts, thorough=False, repeat=50)
-    found, seconds = timed(form, margin, texts, repeat=50)
+    sides = theirs, lambda: form(margin, texts, thorough=False), lambda: form(margin, texts)
+    turns = [[timed(side, repeat=5) for side in sides] for _ in range(20)]  # so that both meet the same slow spells
+    index, first, found = (value for value, _ in turns[0])
+    baseline, quick, seconds = np.min([[taken for _, taken in turn] for turn in turns], axis=0)
     assert np.isclose(first.index, index, atol=1e-3)
     assert found.index <= index + 1e-3
     return Measurement(
