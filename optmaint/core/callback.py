@@ -37,6 +37,8 @@ class Callback:
 
     _is_sampled = False
     """Whether the values are estimates, which need not keep to the shape."""
+    _absolute_rounding = 0.0
+    """By how much even the smallest values may go against a monotone shape, as in a difference from 1."""
 
     def __init__(
         self,

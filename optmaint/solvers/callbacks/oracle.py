@@ -195,7 +195,8 @@ class MonotoneOracle(Oracle):
     def _noise(self, margins: np.ndarray) -> np.ndarray:
         sizes = np.where(np.isfinite(margins), np.abs(margins), 0.0)
         self._largest = max(self._largest, sizes.max())
-        return np.asarray(_NOISE * (abs(self.limit) + sizes) + _NOISE_OF_LARGEST * self._largest)
+        fixed = _NOISE_OF_LARGEST * self._largest + self.callback._absolute_rounding
+        return np.asarray(_NOISE * (abs(self.limit) + sizes) + fixed)
 
     def _contradict(self, first: np.ndarray, second: np.ndarray) -> None:
         if not self.contradiction and not self.callback._is_sampled:

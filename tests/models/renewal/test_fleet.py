@@ -281,3 +281,18 @@ def test_faulty_plans_and_fleets_fail_or_are_refused():
     for change in ({"interest_rate": 0}, {"budgets": [1] * 201}, {"assets": FLEET.assets * 2}, {"assets": worn}):
         with pytest.raises(om.InputError, match=next(iter(change))):
             FLEET.replace(**change)
+
+
+def test_the_rounding_of_a_minute_risk_does_not_refute_its_shape():
+    columns = "name", "age", "shape", "repair_cost", "renewal_cost"
+    assets = [("free", 25, 3, 0, 0), ("steady", 0.5, 1, 0.72, 5), ("young", 3, 0.3, 1, 5)]
+    problem = type(FLEET)(
+        assets=[dict(zip(columns, asset, strict=True), scale=5) for asset in assets],
+        budgets=[0, 10],
+        terminal="steady",
+        interest_rate=0.05,
+        repair_budget=6,
+        risk=1e-6,
+    )
+    result = om.solve(problem, method="pyomo")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(om.solve(problem).objective))

@@ -16,6 +16,12 @@ _ROW_SIZE = 1e4
 """Money rows are scaled to this size, so that a solver's tolerance is as tight in cents as in billions."""
 
 
+class _RiskLimit(CallbackConstraint):
+    """A risk is 1 less an inverted transform, so its rounding does not shrink with it."""
+
+    _absolute_rounding = 1e-12
+
+
 def has_a_choice(kept: np.ndarray) -> np.ndarray:
     """Which assets have more than one path among the kept arcs."""
     return np.asarray(kept.sum(axis=2).max(axis=1) > 1)
@@ -102,7 +108,7 @@ def add_risk(network: Network, model: pyo.ConcreteModel) -> list[CallbackConstra
 
     directions = np.where(fleet.shape >= 1, 1, -1).tolist()  # below a shape of 1, repairs fall with age
     return [
-        CallbackConstraint(
+        _RiskLimit(
             functools.partial(_risk, network, year),
             [model.years_run[name, year] for name in fleet.names],
             at_most=fleet.risk,
