@@ -68,7 +68,7 @@ def _require_sound_tables(model: Model) -> None:
     from optmaint.solvers.algebraic.view import ModelView
 
     view = ModelView(model, [])
-    require_sound_tables(model, lambda: view.program, view.index.__getitem__)
+    require_sound_tables(model, lambda: view.program, view.column)
 
 
 def _warn_of_extreme_rows(model: Model, path: Path) -> None:

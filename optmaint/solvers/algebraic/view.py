@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import LinearExpression
 
 from optmaint.core import tolerances
@@ -99,13 +98,8 @@ class ModelView:
             idle = np.array([id(item) not in used for item in self.variables], dtype=bool) & (self.low <= self.high)
             self.low[idle] = self.high[idle] = self.tidy(self.current())[idle]
 
-    @functools.cached_property
-    def index(self) -> ComponentMap:
-        """The column of each variable."""
-        return ComponentMap((variable, column) for column, variable in enumerate(self.variables))
-
     def column(self, variable: Variable) -> int:
-        """The same for one variable, and quicker."""
+        """A variable's place in `variables`."""
         return self._column_by_id[id(variable)]
 
     def has(self, variable: Variable) -> bool:

@@ -112,7 +112,7 @@ class _Grid:
             if run.expired:
                 return None
             form = generate_standard_repn(row.body)
-            columns = [self.view.index[item] for item in form.linear_vars]
+            columns = [self.view.column(item) for item in form.linear_vars]
             body = self.linear(codes, dict(zip(columns, form.linear_coefs, strict=True))) + form.constant
             low, high = -math.inf if row.lb is None else row.lb, math.inf if row.ub is None else row.ub
             constants = abs(form.constant) + max(abs(row.lb or 0), abs(row.ub or 0))

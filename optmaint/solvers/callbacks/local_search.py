@@ -89,7 +89,7 @@ def _linear_rows(view: ModelView, start: np.ndarray, free: np.ndarray, unit: np.
     sides: dict[str, list[np.ndarray]] = {"eq": [], "ineq": []}
     for row in view.constraints:
         form, rates = generate_standard_repn(row.body), np.zeros(len(start))
-        rates[[view.index[variable] for variable in form.linear_vars]] = form.linear_coefs
+        rates[[view.column(variable) for variable in form.linear_vars]] = form.linear_coefs
         held = form.constant + rates @ start - rates[free] @ start[free]
         if size := np.abs(rates[free] * unit).sum():
             for sign, limit in ((1, row.lb), (-1, None if row.equality else row.ub)):

@@ -44,7 +44,7 @@ class Names:
 def read(source: pyomo_types.Model, blocks: Groups) -> tuple[Model, Names]:
     """The model's arrays, in which bounds may be missing; or an error that names a constraint outside the method."""
     view = ModelView(source, [])
-    require_sound_tables(source, lambda: view.program, view.index.__getitem__)
+    require_sound_tables(source, lambda: view.program, view.column)
     for special in source.component_data_objects(pyo.SOSConstraint, active=True):
         raise InputError("is a special ordered set; write it with binary variables", (special.name,))
     if view.objective is None:

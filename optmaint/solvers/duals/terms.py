@@ -86,7 +86,7 @@ def _summands(expression: Expression) -> Iterator[tuple[float, Expression]]:
 
 def _index(variable: Variable, view: ModelView) -> int:
     try:
-        return int(view.index[variable])
+        return int(view.column(variable))
     except KeyError:
         raise InputError(f"{shorten(variable.name)} is not a variable of this model") from None
 

@@ -311,7 +311,7 @@ def solve_extended(network: Network, model: Model, run: Run) -> Outcome | None:
 
 def _search_in(network: Network, model: Model, view: ModelView, run: Run) -> _OuterApproximation:
     variables = (model.component(name).values() for name in Columns._fields)
-    columns = Columns(*(np.array([view.index[each] for each in group], dtype=int) for group in variables))
+    columns = Columns(*(np.array([view.column(each) for each in group], dtype=int) for group in variables))
     return _OuterApproximation(network, view.program, columns, run)
 
 

@@ -61,8 +61,8 @@ class _SideRows:
             for index, row in enumerate(view.constraints)
             if index not in program.nonlinear and not any(row.parent_component() is own for own in built_in)
         ]
-        moves = np.array([view.index[variable] for variable in model.move.values()])
-        endings = np.array([view.index[variable] for variable in model.ending.values()])
+        moves = np.array([view.column(variable) for variable in model.move.values()])
+        endings = np.array([view.column(variable) for variable in model.ending.values()])
         others = np.setdiff1d(np.arange(len(view.variables)), np.append(moves, endings))
 
         # Row 0 is the reward. The last row holds the variables that the user has fixed at 0.
@@ -117,7 +117,7 @@ def _admitted_point(view: ModelView, table: MoveTable, releases: np.ndarray) -> 
     if values is None:
         return None
     point = view.tidy(view.current())
-    point[[view.index[variable] for variable in decision_variables(view.model)]] = values
+    point[[view.column(variable) for variable in decision_variables(view.model)]] = values
     if np.abs(view.tidy(point) - point).max() > tolerances.ROUNDING:
         return None
     point = view.tidy(point)
